@@ -1,0 +1,1 @@
+"""Foundations: input checks, neighbours, local solves, threads and linear algebra."""

@@ -1,0 +1,1 @@
+"""The compiled engine of rbfcore. Nothing here is public."""

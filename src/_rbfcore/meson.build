@@ -1,0 +1,27 @@
+# The extensions are a top-level package of their own, so that Python started in a checkout,
+# which imports the rbfcore/ folder, still finds them.
+checked = get_option('boundscheck') ? 'True' : 'False'
+directives = [
+  '-Xlanguage_level=3',
+  '-Xboundscheck=' + checked,
+  '-Xinitializedcheck=' + checked,
+  '-Xwraparound=False',
+  '-Xcdivision=True',
+]
+
+modules = [
+]
+
+foreach name : modules
+  py.extension_module(
+    name,
+    name + '.pyx',
+    cython_args: directives,
+    limited_api: '3.11',
+    subdir: '_rbfcore',
+    install: true,
+  )
+  py.install_sources(name + '.pyi', subdir: '_rbfcore')
+endforeach
+
+py.install_sources('__init__.py', 'py.typed', subdir: '_rbfcore')
