@@ -10,6 +10,7 @@ directives = [
 ]
 
 modules = [
+  'tiles',
 ]
 
 foreach name : modules
