@@ -13,6 +13,10 @@ ctypedef void (*Syrk)(char*, char*, int*, int*, double*, double*, int*, double*,
 ctypedef void (*Gemm)(
     char*, char*, int*, int*, int*, double*, double*, int*, double*, int*, double*, double*, int*
 ) noexcept nogil
+ctypedef void (*Trsv)(char*, char*, char*, int*, double*, int*, double*, int*) noexcept nogil
+ctypedef void (*Gemv)(
+    char*, int*, int*, double*, double*, int*, double*, int*, double*, double*, int*
+) noexcept nogil
 
 
 cdef void* address(library, name) except NULL:
@@ -24,6 +28,8 @@ cdef Potrf dpotrf = <Potrf>address(cython_lapack, "dpotrf")
 cdef Trsm dtrsm = <Trsm>address(cython_blas, "dtrsm")
 cdef Syrk dsyrk = <Syrk>address(cython_blas, "dsyrk")
 cdef Gemm dgemm = <Gemm>address(cython_blas, "dgemm")
+cdef Trsv dtrsv = <Trsv>address(cython_blas, "dtrsv")
+cdef Gemv dgemv = <Gemv>address(cython_blas, "dgemv")
 
 
 cdef inline bint factor_square(int size, double* a, int step) noexcept nogil:
@@ -71,3 +77,19 @@ cdef inline void divide_right(
         divide_right(rows, size - half, factor, factor_step, second, b_step)
     elif rows and size:
         dtrsm(b"R", b"L", b"T", b"N", &rows, &size, &one, factor, &factor_step, b, &b_step)
+
+
+cdef inline void divide_vector(char* transpose, int size, double* factor, int step, double* x) noexcept nogil:
+    """x = factor⁻¹ x, or factor⁻ᵀ x"""
+    cdef int unit = 1
+    dtrsv(b"L", transpose, b"N", &size, factor, &step, x, &unit)
+
+
+cdef inline void subtract_vector(
+    char* transpose, int rows, int columns, double* a, int step, double* x, double* y
+) noexcept nogil:
+    """y -= a x, or aᵀ x"""
+    cdef double minus = -1, one = 1
+    cdef int unit = 1
+    if rows and columns:
+        dgemv(transpose, &rows, &columns, &minus, a, &step, x, &unit, &one, y, &unit)

@@ -10,6 +10,8 @@ directives = [
 ]
 
 modules = [
+  'dissection',
+  'fronts',
   'tiles',
 ]
 
