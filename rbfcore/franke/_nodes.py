@@ -1,0 +1,114 @@
+"""Points in a box on which to try a method."""
+
+import operator
+from typing import Any
+
+import numpy as np
+
+from rbfcore._core.arrays import Floats
+from rbfcore._core.memory import require_memory
+
+_UNIT_SQUARE = ((0.0, 1.0), (0.0, 1.0))
+
+
+def grid(side: int, bounds: Any = _UNIT_SQUARE) -> Floats:
+    """Return an even grid that includes the ends of each axis.
+
+    Parameters
+    ----------
+    side : int
+        Points along each axis. The last axis varies fastest.
+    bounds : array_like, shape (d, 2)
+        Low and high end of each axis; the unit square by default.
+
+    Returns
+    -------
+    ndarray, shape (side ** d, d)
+
+    Examples
+    --------
+    >>> grid(2).tolist()
+    [[0.0, 0.0], [0.0, 1.0], [1.0, 0.0], [1.0, 1.0]]
+    """
+    box, side = _box(bounds), _whole(side, "side")
+    _require_room(side ** len(box), box)
+    axes = np.meshgrid(*(np.linspace(low, high, side) for low, high in box), indexing="ij", copy=False)
+    return np.stack(axes, axis=-1).reshape(-1, len(box))
+
+
+def halton(count: int, bounds: Any = _UNIT_SQUARE) -> Floats:
+    """Return the unscrambled Halton sequence, from index 1.
+
+    Parameters
+    ----------
+    count : int
+        Number of points.
+    bounds : array_like, shape (d, 2)
+        Low and high end of each axis; the unit square by default.
+
+    Returns
+    -------
+    ndarray, shape (count, d)
+
+    Examples
+    --------
+    >>> halton(2, [(0, 4), (0, 9)]).tolist()
+    [[2.0, 3.0], [1.0, 6.0]]
+    """
+    from scipy.stats import qmc  # slow to import
+
+    box, count = _box(bounds), _whole(count, "count")
+    _require_room(count, box)
+    unit = qmc.Halton(len(box), scramble=False).random(count + 1)[1:]
+    return np.ascontiguousarray(box[:, 0] + unit * (box[:, 1] - box[:, 0]))
+
+
+def jittered(side: int, bounds: Any = _UNIT_SQUARE, *, jitter: float = 0.25, seed: int = 0) -> Floats:
+    """Return a grid whose points are moved at random, and kept inside the box.
+
+    Parameters
+    ----------
+    side : int
+        Points along each axis.
+    bounds : array_like, shape (d, 2)
+        Low and high end of each axis; the unit square by default.
+    jitter : float
+        The largest move along an axis, in grid steps.
+    seed : int
+        Of the random moves.
+
+    Returns
+    -------
+    ndarray, shape (side ** d, d)
+
+    Examples
+    --------
+    >>> bool(abs(jittered(11) - grid(11)).max() <= 0.025)
+    True
+    """
+    if not 0 <= jitter <= 0.5:
+        raise ValueError(f"jitter must be from 0 to 0.5 grid steps, not {jitter!r}")
+    points, (low, high) = grid(side, bounds), _box(bounds).T
+    moves = np.random.default_rng(seed).uniform(-jitter, jitter, points.shape)
+    return np.clip(points + moves * (high - low) / max(side - 1, 1), low, high)
+
+
+def _box(bounds: Any) -> Floats:
+    box = np.array(bounds, dtype=np.float64, ndmin=2)
+    if box.shape[1:] != (2,) or not np.isfinite(box).all() or not (box[:, 0] < box[:, 1]).all():
+        raise ValueError(f"bounds must be [(low, high), ...], finite and with low < high, not {bounds!r}")
+    return box
+
+
+def _whole(number: int, name: str) -> int:
+    try:
+        number = operator.index(number)
+    except TypeError:
+        raise TypeError(f"{name} must be a whole number, not {number!r}") from None
+    if number < 0:
+        raise ValueError(f"{name} must not be negative, and is {number}")
+    return number
+
+
+def _require_room(count: int, box: Floats) -> None:
+    require_memory(24 * count * len(box), f"a set of {count:,} points", "ask for fewer")
