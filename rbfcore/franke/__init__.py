@@ -13,6 +13,22 @@ Examples
 """
 
 from rbfcore.franke._functions import F1, F2, F3, F4, F5, F6, F7
+from rbfcore.franke._harness import experiments, run
 from rbfcore.franke._nodes import grid, halton, jittered
+from rbfcore.franke._table import Table
 
-__all__ = ["F1", "F2", "F3", "F4", "F5", "F6", "F7", "grid", "halton", "jittered"]
+__all__ = [
+    "F1",
+    "F2",
+    "F3",
+    "F4",
+    "F5",
+    "F6",
+    "F7",
+    "Table",
+    "experiments",
+    "grid",
+    "halton",
+    "jittered",
+    "run",
+]
