@@ -1,1 +1,2 @@
+subdir('lanes')
 subdir('_rbfcore')

@@ -53,6 +53,10 @@ class Runner:
     def threads(self) -> int:
         return self._threads or available_cores()
 
+    def quietly(self) -> "Runner":
+        """Return a runner with the same threads and no bar, for loops inside a loop that has one."""
+        return Runner(self._threads, False)
+
     def chunks(
         self, work: Callable[[slice], Result], count: int, size: int, label: str | None = None
     ) -> list[Result]:

@@ -11,8 +11,12 @@ directives = [
 
 modules = [
   'dissection',
+  'domains',
   'fronts',
+  'search',
+  'space',
   'tiles',
+  'tree',
 ]
 
 foreach name : modules
@@ -20,6 +24,7 @@ foreach name : modules
     name,
     name + '.pyx',
     cython_args: directives,
+    dependencies: lanes,
     limited_api: '3.11',
     subdir: '_rbfcore',
     install: true,

@@ -1,0 +1,104 @@
+"""A global sum of kernels and monomials, and the matrices from which it is fitted."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rbfcore._core.arrays import Floats, Indices
+from rbfcore._core.operators import VALUE, Partial
+from rbfcore._core.parallel import Runner
+from rbfcore._core.polynomials import monomials, term_count
+from rbfcore._core.spaces import kernel_rate, space_of
+from rbfcore._core.stored import Stored
+from rbfcore.kernels import Kernel
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Kernels at some centers, and monomials of ``(x - origin) / scale``.
+
+    Polyharmonic kernels are in those local units too wherever the polynomials absorb the change.
+    """
+
+    kernel: Kernel
+    degree: int
+    centers: Floats
+    origin: Floats
+    scale: float
+
+    @classmethod
+    def around(cls, kernel: Kernel, degree: int, centers: Floats) -> "Basis":
+        """Return the basis whose local coordinates put the centers in the unit ball."""
+        offsets = centers - centers[0]
+        mean = np.add.reduce(offsets) / len(centers)
+        offsets -= mean
+        radius = float(np.einsum("ij,ij->i", offsets, offsets).max()) ** 0.5
+        return cls(kernel, degree, np.ascontiguousarray(centers), centers[0] + mean, radius or 1.0)
+
+    def local(self, points: Floats) -> Floats:
+        return (points - self.origin) / self.scale
+
+    def kernel_matrix(self, targets: Floats, partial: Partial = VALUE, out: Floats | None = None) -> Floats:
+        """Return the (targets, centers) matrix of a partial derivative of the kernels, without the GIL."""
+        out = np.empty((len(targets), len(self.centers))) if out is None else out
+        rate = kernel_rate(self.kernel, self.degree, self.scale)
+        space = space_of(self.kernel, self.degree, self.centers.shape[1])
+        space.matrix(np.ascontiguousarray(targets), self.centers, rate, *partial, out)
+        return out
+
+    def polynomial_matrix(self, targets: Floats, partial: Partial = VALUE) -> Floats:
+        """Return the (targets, terms) matrix of a partial derivative of the monomials."""
+        order = (partial[0] >= 0) + (partial[1] >= 0)
+        return monomials(self.local(targets), self.degree, partial) / self.scale**order
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """A basis with its coefficients."""
+
+    basis: Basis
+    kernel_part: Floats  # (centers, columns), C order
+    polynomial_part: Floats  # (terms, columns), C order
+
+    @functools.cached_property
+    def _expand(self) -> Any:
+        basis = self.basis
+        return functools.partial(
+            space_of(basis.kernel, basis.degree, basis.centers.shape[1]).expand,
+            basis.centers,
+            np.arange(len(basis.centers), dtype=np.int32),
+            basis.origin,
+            basis.scale,
+            self.kernel_part,
+            self.polynomial_part,
+        )
+
+    def evaluate(self, targets: Floats, partials: Indices, runner: Runner) -> Floats:
+        """Return the (targets, partials, columns) derivatives at finite, contiguous targets."""
+        out = np.empty((len(targets), len(partials), self.kernel_part.shape[1]))
+        size = 8 * max(1, 2**18 // (self.kernel_part.size * len(partials)))
+        if len(targets) <= min(size, 64):
+            self._expand(targets, partials, out)
+        else:
+            runner.chunks(
+                lambda part: self._expand(targets[part], partials, out[part]),
+                len(targets),
+                size,
+                "evaluating",
+            )
+        return out
+
+    def state(self) -> dict[str, Any]:
+        return {**vars(self.basis), "kernel_part": self.kernel_part, "polynomial_part": self.polynomial_part}
+
+    @classmethod
+    def from_state(cls, stored: Stored, dimension: int, columns: int) -> "Expansion":
+        degree, centers = stored.degree(dimension), stored.points("centers", dimension)
+        scale = stored.number("scale", least=np.finfo(float).tiny)
+        return cls(
+            Basis(stored.kernel(), degree, centers, stored.floats("origin", dimension), scale),
+            stored.floats("kernel_part", len(centers), columns),
+            stored.floats("polynomial_part", term_count(dimension, degree), columns),
+        )

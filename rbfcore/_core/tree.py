@@ -1,0 +1,116 @@
+"""Points in spatial order, and searches among them."""
+
+import numpy as np
+from _rbfcore.search import Search
+from _rbfcore.tree import LEAF_SIZE, Nodes, grow
+
+from rbfcore._core.arrays import Floats, Indices
+from rbfcore._core.many_dimensions import WideSearch
+from rbfcore._core.parallel import Runner
+
+MAX_POINTS = 2**30  # indices, and counts of nodes, have 32 bits
+_PIECE = 1 << 16
+_MANY_DIMENSIONS = 9  # from here on, pykdtree answers queries faster
+
+
+def take_rows(array: Floats, rows: Indices, runner: Runner) -> Floats:
+    """Return ``array[rows]``; on large arrays, cache misses make it worth the threads."""
+    if len(rows) <= _PIECE:
+        return array.take(rows, axis=0)
+    out = np.empty((len(rows), *array.shape[1:]), array.dtype)
+    runner.chunks(lambda part: array.take(rows[part], axis=0, out=out[part], mode="clip"), len(rows), _PIECE)
+    return out
+
+
+def _sort(
+    points: Floats, leaf_size: int, runner: Runner
+) -> tuple[Floats, Indices, list[Indices], list[Floats]]:
+    """Return sorted points, their old rows, and the tree's nodes and boxes in pieces, in preorder."""
+    count = len(points)
+    if count <= _PIECE // 8:
+        ordered, order = np.array(points, order="C"), np.arange(count, dtype=np.int32)
+        return ordered, order, *grow(ordered, order, 0, count, leaf_size)[:2]
+    ordered, order = np.empty(points.shape), np.empty(count, np.int32)
+
+    def copy(part: slice) -> None:
+        ordered[part], order[part] = points[part], np.arange(part.start, part.stop, dtype=np.int32)
+
+    runner.chunks(copy, count, 2 * _PIECE)
+    # Large spans are split once, so that their halves can go to different threads. The tree is the same.
+    whole = min(max(count // 6, _PIECE // 8), 8 * _PIECE)
+    spans, grown = [(0, count)], {}
+    while spans:
+        level = runner.map(
+            lambda span: grow(ordered, order, *span, leaf_size, span[1] - span[0] > whole), spans
+        )
+        grown.update(zip(spans, level, strict=True))
+        spans = [
+            half
+            for (start, stop), (_, _, middle) in zip(spans, level, strict=True)
+            if middle and stop - start > whole
+            for half in ((start, middle), (middle, stop))
+        ]
+    preorder = [grown[span] for span in sorted(grown, key=lambda span: (span[0], -span[1]))]
+    nodes = [part for parts, _, _ in preorder for part in parts]
+    return ordered, order, nodes, [part for _, parts, _ in preorder for part in parts]
+
+
+def spatial_order(points: Floats, runner: Runner, grain: int = 12) -> tuple[Floats, Indices]:
+    """Sort finite points so that runs of about `grain` are close. Returns them and their old rows."""
+    if len(points) <= grain:
+        return np.ascontiguousarray(points), np.arange(len(points), dtype=np.int32)
+    return _sort(points, grain, runner)[:2]
+
+
+class Tree:
+    """A k-d tree over a sorted copy of some finite points.
+
+    Searches return positions in `points`; ``order[position]`` is the row that was given. The order depends
+    only on the coordinates, so sorting sorted points changes nothing.
+    """
+
+    def __init__(self, points: Floats, runner: Runner) -> None:
+        self.points, self.order, nodes, boxes = _sort(points, LEAF_SIZE, runner)
+        self.points.flags.writeable = False
+        all_boxes = np.concatenate(boxes)
+        self.low: Floats = all_boxes[0, 0].copy()
+        self.high: Floats = all_boxes[0, 1].copy()
+        self.node_count = len(all_boxes)
+        self.nodes = Nodes(self.points, np.concatenate(nodes), all_boxes)
+        self._wide = WideSearch(self.points) if points.shape[1] >= _MANY_DIMENSIONS else None
+
+    def nearest(self, queries: Floats, count: int) -> Indices:
+        """Return the `count` nearest points to each finite query, nearest first, on this thread.
+
+        It is several times faster when consecutive queries are close: see `spatial_order`.
+        """
+        if self._wide is not None:
+            return self._wide.nearest(queries, count)[0]
+        members = np.empty((len(queries), count), np.int32)
+        Search(self.nodes, count).run(np.ascontiguousarray(queries), members)
+        return members
+
+    def nearest_with_distances(self, queries: Floats, count: int) -> tuple[Indices, Floats]:
+        """Return what `nearest` does, and the distances."""
+        if self._wide is not None:
+            return self._wide.nearest(queries, count)
+        members, squares = np.empty((len(queries), count), np.int32), np.empty((len(queries), count))
+        Search(self.nodes, count).run(np.ascontiguousarray(queries), members, squares)
+        return members, np.sqrt(squares, out=squares)
+
+    def sample(self, count: int) -> Indices:
+        """Return the positions of up to `count` points, spread through the data in proportion to density."""
+        total = len(self.points)
+        if count >= total:
+            return np.arange(total, dtype=np.int32)
+        # One from each stretch, at golden-ratio offsets, which cannot fall in step with a grid.
+        turns = np.arange(count)
+        starts = turns * total // count
+        lengths = (turns + 1) * total // count - starts
+        return (starts + (0.5 + turns * 0.6180339887498949) % 1 * lengths).astype(np.int32)
+
+    def spacing(self) -> float:
+        """Return the typical distance from a point to the ring of its neighbours: on a grid, the step."""
+        count = min(2 * self.points.shape[1] + 1, len(self.points))
+        distances = self.nearest_with_distances(self.points[self.sample(31)], count)[1][:, -1]
+        return float(np.sort(distances)[len(distances) // 2]) or 1.0

@@ -1,0 +1,1 @@
+"""The methods, a module each, and the `Model` that gives them one face."""

@@ -1,0 +1,194 @@
+"""One global system, solved on the null space of its polynomial block.
+
+That is the kernel B-spline basis of Bozzini and Lenarduzzi, "Fitting scattered data in 2D by RBF techniques":
+with B an orthonormal basis of the null space, BᵀAB is definite, and better conditioned as the degree rises.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import eigvalsh, lapack
+
+from rbfcore._core.arrays import Floats, Indices
+from rbfcore._core.blas import serial_blas
+from rbfcore._core.cholesky import cholesky_in_place
+from rbfcore._core.expansions import Basis, Expansion
+from rbfcore._core.memory import require_memory
+from rbfcore._core.options import Request, settle_degree
+from rbfcore._core.parallel import Runner
+from rbfcore._core.polynomials import determined_terms
+from rbfcore._core.sites import Sites
+from rbfcore._core.spaces import smoothing_units
+from rbfcore._core.stored import Stored
+from rbfcore._methods.surface import Interpolant
+
+# Tried in turn, in roundings of the matrix's norm, when it is singular to working precision.
+_SHIFTS = (0.0, 0.25, 4.0, 64.0)
+
+
+def admit_dense(count: int, job: str, cure: str) -> None:
+    require_memory(8.5 * count**2, f"{job} on {count:,} points", cure)
+
+
+class DenseSystem:
+    """The interpolation matrix of a basis at its own centers. Use it under `serial_blas`.
+
+    B is never formed. With Q the orthonormal polynomials and P = I − QQᵀ = BBᵀ, the matrix PAP + γQQᵀ has
+    the eigenvalues of BᵀAB and γ, which is their mean, and it is a low-rank change of A.
+    """
+
+    def __init__(self, basis: Basis, smoothing: Floats | None, runner: Runner) -> None:
+        self._basis, self._runner = basis, runner
+        units = 0.0 if smoothing is None else smoothing_units(basis.kernel, basis.degree, basis.scale)
+        self._diagonal = None if smoothing is None else np.minimum(smoothing * units, 1e150)
+        self._q, self._to_monomials = determined_terms(basis.local(basis.centers), basis.degree)
+        self._pivots: Indices | None = None
+        self._matrix = np.empty((len(basis.centers),) * 2)
+        self._rows = max(1, 2**18 // len(basis.centers))
+        self._assemble(0.0)
+
+    def _assemble(self, shift: float) -> None:
+        matrix, q, count = self._matrix, self._q, len(self._matrix)
+        diagonal = matrix.reshape(-1)[:: count + 1]
+        product = self._product = np.empty(q.shape)
+
+        def fill(part: slice) -> float:
+            block = self._basis.kernel_matrix(self._basis.centers[part], out=matrix[part]).reshape(-1)
+            square = float(block @ block)
+            if self._diagonal is not None:
+                diagonal[part] += self._diagonal[part]
+            product[part] = matrix[part] @ q
+            return square
+
+        rounding = (
+            np.finfo(float).eps * sum(self._runner.chunks(fill, count, self._rows, "assembling")) ** 0.5
+        )
+        if q.size:
+            corner, free = q.T @ product, count - q.shape[1]
+            mean = max(abs(diagonal.sum() - corner.trace()) / free, rounding) if free else 1.0
+            half = product - 0.5 * (q @ corner + mean * q)
+            left, right = np.concatenate([q, half], axis=1), np.concatenate([half, q], axis=1).T
+            self._runner.chunks(
+                lambda part: np.subtract(matrix[part], left[part] @ right, out=matrix[part]),
+                count,
+                self._rows,
+            )
+        if shift:
+            diagonal += shift * rounding
+
+    def condition(self) -> float:
+        """Return the 2-norm condition number. This uses the system up."""
+        sizes = abs(eigvalsh(self._matrix.T, overwrite_a=True, check_finite=False))
+        return float(sizes.max() / sizes.min()) if sizes.min() else np.inf
+
+    def factor(self) -> "DenseSystem":
+        for shift in _SHIFTS if self._basis.degree >= self._basis.kernel.min_degree else ():
+            if shift:
+                self._assemble(shift)
+            if cholesky_in_place(self._matrix.T, self._runner):
+                return self
+        self._assemble(0.0)
+        _, self._pivots, failed = lapack.dgetrf(self._matrix.T, overwrite_a=True)
+        if failed:
+            raise np.linalg.LinAlgError(
+                f"the system for {self._basis.kernel!r} with degree {self._basis.degree} is singular on these "
+                f"points; use a degree of at least {max(self._basis.kernel.min_degree, 0)}, or another kernel"
+            )
+        return self
+
+    def _project(self, columns: Floats) -> Floats:
+        return columns - self._q @ (self._q.T @ columns)
+
+    def _solve(self, columns: Floats) -> Floats:
+        if self._pivots is None:
+            return self._project(lapack.dpotrs(self._matrix.T, self._project(columns), lower=True)[0])
+        return self._project(lapack.dgetrs(self._matrix.T, self._pivots, self._project(columns))[0])
+
+    def interpolate(self, values: Floats) -> Expansion:
+        """Return the interpolant, once the system is factored."""
+        # With a constant term, one value can be taken from all, so that a large offset costs no digits.
+        level = values[0] if self._q.size else 0.0
+        rest = values - level
+        kernel_part = np.ascontiguousarray(self._solve(rest))
+        polynomial_part = self._to_monomials @ (self._q.T @ rest - self._product.T @ kernel_part)
+        polynomial_part[:1] += level
+        return Expansion(self._basis, kernel_part, polynomial_part)
+
+    def leave_one_out(self, values: Floats) -> Floats:
+        """Return Rippa's residuals, once the system is factored: NaN where a point alone determines a term."""
+        count = len(values)
+
+        def diagonal(part: slice) -> Floats:
+            units = np.eye(count, part.stop - part.start, -part.start)
+            if self._pivots is not None:
+                return self._solve(units)[part].diagonal().copy()
+            half = lapack.dtrtrs(self._matrix.T, self._project(units), lower=True)[0]
+            return np.einsum("ij,ij->j", half, half)
+
+        size = max(32, 2**32 // count**2)
+        inverse = np.concatenate(self._runner.chunks(diagonal, count, size, "cross-validating"))
+        inverse[np.einsum("ij,ij->i", self._q, self._q) > 1 - 1e-12] = np.nan
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return self.interpolate(values).kernel_part / inverse[:, None]
+
+
+class Dense(Interpolant):
+    """The classical interpolant: every kernel counts at every target."""
+
+    method = "dense"
+    is_selected = True
+
+    def __init__(self, expansion: Expansion, values: Floats, smoothing: Floats | None) -> None:
+        self.expansion, self._values, self._smoothing = expansion, values, smoothing
+        basis = expansion.basis
+        self.kernel, self.degree, self.centers = basis.kernel, basis.degree, basis.centers
+
+    @classmethod
+    def admit(cls, count: int, dimension: int, request: Request) -> None:
+        admit_dense(count, "method='dense'", f"use method='{'patches' if dimension <= 3 else 'local'}'")
+
+    @classmethod
+    def fit(cls, sites: Sites, request: Request, runner: Runner) -> "Dense":
+        assert request.kernel is not None
+        degree = settle_degree(request.kernel, request.degree, sites.dimension, len(sites))
+        return cls.solve(
+            Basis.around(request.kernel, degree, sites.points), sites.values, sites.smoothing, runner
+        )
+
+    @classmethod
+    def solve(cls, basis: Basis, values: Floats, smoothing: Floats | None, runner: Runner) -> "Dense":
+        """Interpolate values at the centers of a basis."""
+        with serial_blas:
+            return cls(DenseSystem(basis, smoothing, runner).factor().interpolate(values), values, smoothing)
+
+    def evaluate(self, targets: Floats, partials: Indices, runner: Runner) -> Floats:
+        return self.expansion.evaluate(targets, partials, runner)
+
+    def refit(self, values: Floats, runner: Runner) -> "Dense":
+        return self.solve(self.expansion.basis, values, self._smoothing, runner)
+
+    def loo_residuals(self, runner: Runner) -> Floats:
+        with serial_blas:
+            return (
+                DenseSystem(self.expansion.basis, self._smoothing, runner)
+                .factor()
+                .leave_one_out(self._values)
+            )
+
+    def condition(self) -> float:
+        with serial_blas:
+            return DenseSystem(self.expansion.basis, self._smoothing, Runner()).condition()
+
+    def strained_sites(self) -> Indices:
+        return abs(self.expansion.kernel_part).argmax(axis=0)[:8]
+
+    def state(self) -> dict[str, Any]:
+        return {"expansion": self.expansion.state(), "values": self._values, "smoothing": self._smoothing}
+
+    @classmethod
+    def from_state(cls, stored: Stored, sites: int, dimension: int, columns: int) -> "Dense":
+        expansion = Expansion.from_state(stored.part("expansion"), dimension, columns)
+        stored.require(len(expansion.basis.centers) == sites, "the centers do not match the rows")
+        return cls(
+            expansion, stored.floats("values", sites, columns), stored.optional_floats("smoothing", sites)
+        )

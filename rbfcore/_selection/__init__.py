@@ -1,0 +1,1 @@
+"""The public calls, which choose what the user left open and then run a method."""

@@ -1,0 +1,338 @@
+"""Radial kernels.
+
+Every kernel is φ(ε·r), with r in the units of the points, and has the sign that makes it conditionally
+positive definite, as in SciPy. ``epsilon=None`` leaves the shape to cross-validation, and 0 is the flat
+limit, for ``method="flat"``. Wherever a kernel is asked for, its name will do.
+
+Examples
+--------
+>>> from rbfcore.kernels import Gaussian
+>>> Gaussian(epsilon=2.0)([0.0, 0.5]).round(4)
+array([1.    , 0.3679])
+"""
+
+import dataclasses
+import enum
+import math
+import numbers
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from _rbfcore.space import Space
+from numpy.typing import ArrayLike
+
+from rbfcore._core.arrays import Floats
+
+__all__ = [
+    "Gaussian",
+    "InverseMultiquadric",
+    "InverseQuadratic",
+    "Kernel",
+    "Matern",
+    "Multiquadric",
+    "Polyharmonic",
+    "Wendland",
+]
+
+
+class _Family(enum.IntEnum):
+    """The formulas in src/lanes/kernels.h, in the order of lanes.h."""
+
+    GAUSSIAN = 0
+    MULTIQUADRIC = 1
+    INVERSE_MULTIQUADRIC = 2
+    INVERSE_QUADRATIC = 3
+    MATERN = 4
+    POLYHARMONIC = 5
+    WENDLAND = 6
+
+
+class Kernel:
+    """What all kernels share.
+
+    Attributes
+    ----------
+    name : str
+        The name by which the kernel, or its family, can be asked for.
+    epsilon : float or None
+        The shape parameter, or None if it is still to be chosen.
+    min_degree : int
+        The least degree of added polynomial that guarantees a unique interpolant; -1 if none is needed.
+    max_derivative : float
+        The highest order of derivative that is continuous everywhere; may be infinite.
+
+    Examples
+    --------
+    >>> kernel = Polyharmonic(5)
+    >>> kernel.name, kernel.min_degree, kernel.max_derivative
+    ('quintic', 2, 4)
+    """
+
+    _family: ClassVar[_Family]
+    epsilon: float | None
+
+    def __post_init__(self) -> None:
+        if self.epsilon is not None and self.epsilon != 0:  # 0 is the flat limit
+            self._require_positive("epsilon")
+
+    def _require_positive(self, field: str, most: float = math.inf) -> None:
+        value = getattr(self, field)
+        if isinstance(value, bool) or not isinstance(value, numbers.Real):
+            raise TypeError(f"{field} must be a positive number, not {value!r}")
+        if not (0 < float(value) <= most and math.isfinite(value)):
+            limit = "finite" if most == math.inf else f"at most {most:g}"
+            raise ValueError(f"{field} must be positive and {limit}, not {value!r}")
+        object.__setattr__(self, field, float(value))
+
+    @property
+    def name(self) -> str:
+        return self._family.name.lower()
+
+    @property
+    def min_degree(self) -> int:
+        return -1
+
+    @property
+    def max_derivative(self) -> float:
+        return math.inf
+
+    @property
+    def _parameter(self) -> float:
+        return 0.0
+
+    def _with_epsilon(self, epsilon: float | None) -> "Kernel":
+        return dataclasses.replace(self, epsilon=epsilon)  # type: ignore[type-var]
+
+    def __call__(self, r: ArrayLike, *, dimension: int = 2) -> Floats:
+        """Return φ(ε·r) at distances `r`. Only Wendland's kernels depend on the `dimension`."""
+        if self.epsilon is None:
+            raise ValueError(f"{self!r} has no epsilon yet: give one, or let rbfcore.select_shape choose it")
+        squares = np.array(np.square(self.epsilon * np.asarray(r, dtype=np.float64)), order="C")
+        none = np.empty((0, dimension), np.int32)
+        known = ~np.isnan(squares)
+        Space(self._family, self._parameter, self.epsilon, False, False, -1, none, none).radial(
+            squares.reshape(-1)
+        )
+        return np.where(known, squares, np.nan)[()]
+
+
+@dataclass(frozen=True)
+class Gaussian(Kernel):
+    """The Gaussian, exp(−s²) with s = εr.
+
+    Parameters
+    ----------
+    epsilon : float, optional
+        The shape parameter. Yao et al.'s c is ε².
+
+    Examples
+    --------
+    >>> float(Gaussian(3.0)(0.0))
+    1.0
+    """
+
+    epsilon: float | None = None
+    _family = _Family.GAUSSIAN
+
+
+@dataclass(frozen=True)
+class Multiquadric(Kernel):
+    """Hardy's multiquadric, −√(1 + s²) with s = εr.
+
+    Parameters
+    ----------
+    epsilon : float, optional
+        The shape parameter. In the form √(r² + δ²), δ is 1/ε.
+
+    Examples
+    --------
+    >>> float(Multiquadric(0.25)(3.0))
+    -1.25
+    """
+
+    epsilon: float | None = None
+    _family = _Family.MULTIQUADRIC
+
+    @property
+    def min_degree(self) -> int:
+        return 0
+
+
+@dataclass(frozen=True)
+class InverseMultiquadric(Kernel):
+    """The inverse multiquadric, 1/√(1 + s²) with s = εr.
+
+    Parameters
+    ----------
+    epsilon : float, optional
+        The shape parameter.
+
+    Examples
+    --------
+    >>> float(InverseMultiquadric(0.25)(3.0))
+    0.8
+    """
+
+    epsilon: float | None = None
+    _family = _Family.INVERSE_MULTIQUADRIC
+
+
+@dataclass(frozen=True)
+class InverseQuadratic(Kernel):
+    """The inverse quadratic, 1/(1 + s²) with s = εr.
+
+    Parameters
+    ----------
+    epsilon : float, optional
+        The shape parameter.
+
+    Examples
+    --------
+    >>> float(InverseQuadratic(1.0)(2.0))
+    0.2
+    """
+
+    epsilon: float | None = None
+    _family = _Family.INVERSE_QUADRATIC
+
+
+@dataclass(frozen=True)
+class Matern(Kernel):
+    """The Matérn kernel, sⁿKₙ(s) with s = εr and Kₙ the modified Bessel function of the second kind.
+
+    Parameters
+    ----------
+    epsilon : float, optional
+        The shape parameter.
+    order : float, default 1.5
+        The order n, up to 100. Half-integers have a closed form, and are much faster.
+
+    Examples
+    --------
+    >>> round(float(Matern(1.0, order=0.5)(1.0)), 6)  # √(π/2)·exp(−1)
+    0.461069
+    """
+
+    epsilon: float | None = None
+    order: float = 1.5
+    _family = _Family.MATERN
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require_positive("order", most=100)
+
+    @property
+    def max_derivative(self) -> float:
+        return math.ceil(2 * self.order) - 1
+
+    @property
+    def _parameter(self) -> float:
+        return self.order
+
+
+@dataclass(frozen=True)
+class Polyharmonic(Kernel):
+    """The polyharmonic spline, ±rᵏ log r for even k and ±rᵏ otherwise. It has no shape to choose.
+
+    Parameters
+    ----------
+    power : float
+        The power k, up to 30: 1 is ``"linear"``, 2 ``"thin_plate"``, 3 ``"cubic"`` and 5 ``"quintic"``.
+    epsilon : float, default 1
+        A factor on r, as in SciPy. It changes only the effect of smoothing.
+
+    Examples
+    --------
+    >>> float(Polyharmonic(3)(2.0))
+    8.0
+    """
+
+    power: float
+    epsilon: float = dataclasses.field(default=1.0, kw_only=True)
+    _family = _Family.POLYHARMONIC
+
+    def __post_init__(self) -> None:
+        self._require_positive("epsilon")
+        self._require_positive("power", most=30)
+
+    def __repr__(self) -> str:
+        factor = "" if self.epsilon == 1 else f", epsilon={self.epsilon!r}"
+        return f"Polyharmonic(power={self.power:.15g}{factor})"
+
+    @property
+    def name(self) -> str:
+        return _POWER_NAMES.get(self.power, "polyharmonic")
+
+    @property
+    def min_degree(self) -> int:
+        return int(self.power // 2)
+
+    @property
+    def max_derivative(self) -> float:
+        return math.ceil(self.power) - 1
+
+    @property
+    def _parameter(self) -> float:
+        return self.power
+
+
+@dataclass(frozen=True)
+class Wendland(Kernel):
+    """Wendland's compactly supported kernel: 1 at r = 0, and 0 from r = 1/ε.
+
+    The polynomial is the one that is definite in the data's dimension; in up to three dimensions the
+    C² kernel is (1 − s)⁴(4s + 1).
+
+    Parameters
+    ----------
+    epsilon : float, optional
+        One over the radius of the support.
+    smoothness : {0, 2, 4, 6}, default 2
+        The number of continuous derivatives.
+
+    Examples
+    --------
+    >>> Wendland(2.0)([0.0, 0.25, 0.5])
+    array([1.    , 0.1875, 0.    ])
+    """
+
+    epsilon: float | None = None
+    smoothness: int = 2
+    _family = _Family.WENDLAND
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.smoothness not in (0, 2, 4, 6):
+            raise ValueError(f"smoothness must be 0, 2, 4 or 6, not {self.smoothness!r}")
+        object.__setattr__(self, "smoothness", int(self.smoothness))
+
+    @property
+    def max_derivative(self) -> float:
+        return self.smoothness
+
+    @property
+    def _parameter(self) -> float:
+        return self.smoothness
+
+
+_POWER_NAMES = {1.0: "linear", 2.0: "thin_plate", 3.0: "cubic", 5.0: "quintic"}
+_SHAPED = (Gaussian, Multiquadric, InverseMultiquadric, InverseQuadratic, Matern, Wendland)
+_BY_NAME: dict[str, Kernel] = {
+    kernel.name: kernel for kernel in (*map(Polyharmonic, _POWER_NAMES), *(shaped() for shaped in _SHAPED))
+}
+
+
+def _as_kernel(kernel: Any) -> Kernel:
+    """Return the kernel that a user's argument stands for."""
+    if isinstance(kernel, Kernel):
+        return kernel
+    if kernel in _SHAPED:
+        return kernel()
+    names = ", ".join(_BY_NAME)
+    if not isinstance(kernel, str):
+        raise TypeError(f"kernel must be an object from rbfcore.kernels or one of {names}; got {kernel!r}")
+    found = _BY_NAME.get("thin_plate" if kernel == "thin_plate_spline" else kernel)  # SciPy's name
+    if found is None:
+        raise ValueError(f"unknown kernel {kernel!r}; the names are {names}")
+    return found

@@ -1,0 +1,205 @@
+"""Loops over local domains, a batch of lanes at a time.
+
+Domain i holds the points members[offsets[i]:offsets[i + 1]], as in a CSR array, and results that have
+one entry for each member are laid out in the same way.
+"""
+
+import numpy as np
+
+from libc.math cimport NAN, sqrt
+from libc.stdint cimport int32_t, int64_t
+
+from .space cimport (
+    RBF_MAX_DIMENSION,
+    RBF_MAX_LANES,
+    Scratch,
+    Space,
+    lanes,
+    rbf_batch,
+    rbf_domain,
+    rbf_partial,
+)
+from .tree cimport square_between
+
+
+cdef class Solver:
+    """The local systems of some domains. One thread's: it holds scratch space.
+
+    Without `centres` and `scales`, a domain's coordinates are centred and scaled on its own points.
+    """
+
+    cdef Space space
+    cdef const double[:, ::1] points
+    cdef const double[::1] smoothing
+    cdef const int64_t[::1] offsets
+    cdef const int32_t[::1] members
+    cdef const double[:, ::1] centres
+    cdef const double[::1] scales
+    cdef const Py_ssize_t[::1] queue  # the domains that are not empty, with like sizes together
+    cdef Scratch scratch
+    cdef rbf_batch *batch
+    cdef int width
+    cdef Py_ssize_t current[RBF_MAX_LANES]
+    cdef rbf_domain domains[RBF_MAX_LANES]
+    cdef double centroids[RBF_MAX_LANES][RBF_MAX_DIMENSION]
+
+    def __init__(
+        self,
+        Space space,
+        const double[:, ::1] points,
+        const double[::1] smoothing,
+        offsets,
+        const int32_t[::1] members,
+        const double[:, ::1] centres=None,
+        const double[::1] scales=None,
+    ):
+        self.space, self.points, self.smoothing = space, points, smoothing
+        self.offsets, self.members, self.centres, self.scales = offsets, members, centres, scales
+        sizes = offsets[1:] - offsets[:len(offsets) - 1]
+        self.queue = np.argsort(-sizes, kind="stable")[:np.count_nonzero(sizes)]
+        cdef int capacity = sizes[self.queue[0]] if self.queue.shape[0] else 0
+        self.width = lanes().width
+        self.scratch = Scratch(lanes().batch_bytes(&space.c, capacity))
+        self.batch = lanes().batch_at(self.scratch.memory, &space.c, capacity)
+
+    cdef void _factor(self, Py_ssize_t start) noexcept nogil:
+        """Factor the batch that begins at `start` in the queue. Spare lanes repeat the last domain."""
+        cdef int lane
+        cdef Py_ssize_t i
+        cdef rbf_domain *domain
+        for lane in range(self.width):
+            i = self.current[lane] = self.queue[min(start + lane, self.queue.shape[0] - 1)]
+            domain = &self.domains[lane]
+            domain.members, domain.count = &self.members[self.offsets[i]], self.offsets[i + 1] - self.offsets[i]
+            if self.centres is not None:
+                domain.centre, domain.scale = &self.centres[i, 0], self.scales[i]
+            elif self.points.shape[1] == 2:
+                _frame(domain, &self.points[0, 0], 2, self.centroids[lane])
+            else:
+                _frame(domain, &self.points[0, 0], self.points.shape[1], self.centroids[lane])
+        if self.smoothing is None:
+            lanes().factor(self.batch, self.domains, &self.points[0, 0], NULL)
+        else:
+            lanes().factor(self.batch, self.domains, &self.points[0, 0], &self.smoothing[0])
+
+    def weights(
+        self,
+        const double[:, ::1] targets,
+        const int32_t[:, ::1] partials,
+        const double[:, :, ::1] coefficients,
+        double[:, ::1] out,
+    ):
+        """Fill out[member, operator] with the weights at each domain's target.
+
+        Operator o at target i is the sum of coefficients[i, o] times the partials; one row serves all.
+        """
+        cdef Py_ssize_t start = 0, i, operator
+        cdef int lane
+        cdef const double *at[RBF_MAX_LANES]
+        cdef const double *factors[RBF_MAX_LANES]
+        cdef double *rows[RBF_MAX_LANES]
+        with nogil:
+            while start < self.queue.shape[0]:
+                self._factor(start)
+                for operator in range(out.shape[1]):
+                    for lane in range(self.width):
+                        i = self.current[lane]
+                        at[lane], rows[lane] = &targets[i, 0], &out[self.offsets[i], operator]
+                        factors[lane] = &coefficients[i if coefficients.shape[0] > 1 else 0, operator, 0]
+                    lanes().weights(
+                        self.batch, at, <const rbf_partial *>&partials[0, 0], partials.shape[0], factors, rows,
+                        out.shape[1],
+                    )
+                start += self.width
+
+    def interpolate(
+        self,
+        const double[:, ::1] values,
+        double[:, ::1] kernel_part,
+        double[:, :, ::1] polynomial_part,
+        double[:, ::1] inverse_diagonal=None,
+    ):
+        """Fill in the coefficients of each domain's interpolant, and if asked the diagonal of its
+        inverse matrix for its first few members (NaN where it has fewer)."""
+        cdef Py_ssize_t start = 0, i, column
+        cdef int lane, member
+        cdef double *kernel_rows[RBF_MAX_LANES]
+        cdef double *polynomial_rows[RBF_MAX_LANES]
+        cdef double entries[RBF_MAX_LANES]
+        with nogil:
+            while start < self.queue.shape[0]:
+                self._factor(start)
+                for column in range(values.shape[1]):
+                    for lane in range(self.width):
+                        i = self.current[lane]
+                        kernel_rows[lane] = &kernel_part[self.offsets[i], column]
+                        polynomial_rows[lane] = &polynomial_part[i, 0, column] if self.space.c.monomials else NULL
+                    lanes().interpolate(self.batch, &values[0, column], values.shape[1], kernel_rows, polynomial_rows)
+                for member in range(0 if inverse_diagonal is None else inverse_diagonal.shape[1]):
+                    lanes().inverse_diagonal(self.batch, member, entries)
+                    for lane in range(self.width):
+                        inverse_diagonal[self.current[lane], member] = (
+                            entries[lane] if member < self.domains[lane].count else NAN
+                        )
+                start += self.width
+
+    def evaluate(
+        self,
+        const double[:, ::1] kernel_part,
+        const double[:, :, ::1] polynomial_part,
+        const double[:, :, ::1] targets,
+        double[:, :, ::1] out,
+    ):
+        """Fill out[i] with domain i's own interpolant at targets[i]. Needs `centres` and `scales`."""
+        cdef Scratch scratch = Scratch(lanes().expansion_bytes(&self.space.c, 1, out.shape[2]))
+        cdef rbf_partial value = rbf_partial(-1, -1)
+        cdef rbf_domain domain
+        cdef Py_ssize_t turn, i
+        with nogil:
+            for turn in range(self.queue.shape[0]):
+                i = self.queue[turn]
+                domain = rbf_domain(
+                    &self.members[self.offsets[i]], self.offsets[i + 1] - self.offsets[i], &self.centres[i, 0],
+                    self.scales[i],
+                )
+                lanes().expansion(
+                    scratch.memory, &self.space.c, &domain, &self.points[0, 0], &kernel_part[self.offsets[i], 0],
+                    &polynomial_part[i, 0, 0] if self.space.c.monomials else NULL, out.shape[2],
+                    &targets[i, 0, 0], NULL, targets.shape[1], &value, 1, &out[i, 0, 0],
+                )
+
+
+cdef inline void _frame(rbf_domain *domain, const double *points, int d, double *centroid) noexcept nogil:
+    cdef int i, axis
+    cdef double total, square = 0
+    cdef const double *first = points + <Py_ssize_t>domain.members[0] * d
+    for axis in range(d):
+        total = 0
+        for i in range(domain.count):
+            total += points[<Py_ssize_t>domain.members[i] * d + axis] - first[axis]
+        centroid[axis] = first[axis] + total / domain.count
+    for i in range(domain.count):
+        square = max(square_between(points + <Py_ssize_t>domain.members[i] * d, centroid, d), square)
+    domain.centre, domain.scale = centroid, sqrt(square) if square > 0 else 1
+
+
+def store_rows(
+    const int32_t[:, ::1] members,
+    const double[:, ::1] weights,
+    const int32_t[::1] columns,
+    const int32_t[::1] rows,
+    int32_t[:, ::1] indices,
+    double[:, ::1] data,
+):
+    """Copy each domain's weights to its row of a CSR array, with columns[members] in rising order."""
+    cdef Py_ssize_t i, j, k = members.shape[1]
+    cdef double[::1] keys = np.zeros(k + RBF_MAX_LANES)
+    cdef int64_t[::1] ranks = np.empty(k + RBF_MAX_LANES, np.int64)
+    with nogil:
+        for i in range(members.shape[0]):
+            for j in range(k):
+                keys[j] = columns[members[i, j]]
+            lanes().rank(&keys[0], k, &ranks[0])
+            for j in range(k):
+                indices[rows[i], ranks[j]] = <int32_t>keys[j]
+                data[rows[i], ranks[j]] = weights[i, j]

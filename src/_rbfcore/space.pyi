@@ -1,0 +1,46 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
+MAX_DIMENSION: int
+LEVEL: str
+
+def supported_levels() -> list[str]: ...
+
+class Space:
+    def __init__(
+        self,
+        family: int,
+        parameter: float,
+        epsilon: float,
+        scale_free: bool,
+        indefinite: bool,
+        degree: int,
+        exponents: NDArray[Any],
+        lowered: NDArray[Any],
+    ) -> None: ...
+    @property
+    def monomials(self) -> int: ...
+    def radial(self, squares: NDArray[Any], order: int = 0) -> None: ...
+    def matrix(
+        self,
+        targets: NDArray[Any],
+        centers: NDArray[Any],
+        rate: float,
+        first: int,
+        second: int,
+        out: NDArray[Any],
+        upper: bool = False,
+    ) -> None: ...
+    def expand(
+        self,
+        centers: NDArray[Any],
+        members: NDArray[Any],
+        origin: NDArray[Any],
+        scale: float,
+        kernel_part: NDArray[Any],
+        polynomial_part: NDArray[Any],
+        targets: NDArray[Any],
+        partials: NDArray[Any],
+        out: NDArray[Any],
+    ) -> None: ...

@@ -1,0 +1,120 @@
+/* The state of WIDTH local systems that are solved together, one in each lane.
+ *
+ * A domain's points are dealt into slots. The first `anchors` slots hold points that determine the
+ * polynomial; the rest are `free`. With C the values of the anchors' Lagrange polynomials at the free
+ * points, the columns of Z = [-C^T; I] span the null space of the polynomial block, and Z^T A Z is
+ * definite. A lane with fewer points, or fewer determined terms, leaves slots empty.
+ */
+#ifndef RBF_BATCH_H
+#define RBF_BATCH_H
+
+#include "simd.h"
+
+enum { TILE = 4, EMPTY = -1 };
+
+struct rbf_batch {
+    const rbf_space *space;
+    rbf_domain domains[WIDTH];
+    int points;  /* in the largest domain */
+    int anchors; /* one for each monomial */
+    int free;    /* a multiple of TILE */
+    ptrdiff_t row_stride, column_stride, slot_stride;
+    int32_t (*member)[WIDTH]; /* [slot]: a position in the lane's domain, or EMPTY */
+    int32_t (*swap)[WIDTH];   /* [free]: row exchanges of an indefinite solve */
+    int32_t *rotated;         /* [degree]: whether some lane uses combinations of those monomials */
+    vec *unscale;             /* one over the domain's scale */
+    vec *rate;                /* the kernel's argument per local unit */
+    vec *local;               /* [axis][position] */
+    vec *smoothing;           /* [position], in local units */
+    vec *scaled;              /* [axis][slot]: local coordinates times the rate */
+    vec *columns, *saved;     /* [monomial][...]: see anchors.h */
+    vec *anchor_factor;       /* [anchor][anchor]: L of the polynomial block */
+    vec *matrix;              /* [slot][slot], lower triangle: A, with its free block factored */
+    vec *lagrange;            /* [free][C | H]: see reduce() in factor.h */
+    vec *mirrored;            /* [TILE][...]: the rows being eliminated */
+    vec *inverse_pivot;       /* [slot] */
+    vec *occupied;            /* [slot]: 1 or 0 */
+    vec *work[6];             /* [slot] each */
+};
+
+INLINE int round_to_tiles(int count) { return (count + TILE - 1) / TILE * TILE; }
+
+/* Divide `memory` among the arrays, or with NULL only count the vectors that they need. */
+static size_t lay_out(rbf_batch *b, vec *memory, const rbf_space *space, int capacity)
+{
+    const size_t q = space->monomials, free = round_to_tiles(capacity), slots = q + free;
+    size_t used = 0;
+#define TAKE(count) (used += (count), memory ? (void *)(memory + used - (count)) : NULL)
+    b->space = space;
+    b->anchors = (int)q;
+    /* Odd strides keep rows from competing for the same cache sets. */
+    b->slot_stride = slots | 1;
+    b->column_stride = (capacity + 2 * q) | 1;
+    b->member = TAKE(slots);
+    b->swap = TAKE(free);
+    b->rotated = TAKE(q + 1);
+    b->unscale = TAKE(1);
+    b->rate = TAKE(1);
+    b->local = TAKE(space->dimension * b->slot_stride);
+    b->smoothing = TAKE(slots);
+    b->scaled = TAKE(space->dimension * b->slot_stride);
+    b->inverse_pivot = TAKE(slots);
+    b->occupied = TAKE(slots);
+    for (int i = 0; i < 6; i++)
+        b->work[i] = TAKE(slots);
+    b->mirrored = TAKE(TILE * ((2 * q + free) | 1));
+    b->anchor_factor = TAKE(q * q);
+    b->columns = TAKE(q * b->column_stride);
+    b->saved = TAKE(q * b->column_stride);
+    b->lagrange = TAKE(free * (2 * q + 1));
+    b->matrix = TAKE(slots * b->slot_stride);
+#undef TAKE
+    return used;
+}
+
+static size_t batch_bytes(const rbf_space *space, int capacity)
+{
+    rbf_batch sizing;
+    return sizeof sizing + RBF_ALIGNMENT + lay_out(&sizing, NULL, space, capacity) * sizeof(vec);
+}
+
+static rbf_batch *batch_at(void *memory, const rbf_space *space, int capacity)
+{
+    rbf_batch *b = memory;
+    lay_out(b, align_vectors(b + 1), space, capacity);
+    return b;
+}
+
+/* Each lane's own entry of an array; 0 where the position is EMPTY. */
+INLINE vec pick(const vec *array, const int32_t position[WIDTH])
+{
+#if WIDTH == 8
+    const __m256i at = _mm256_loadu_si256((const __m256i *)position);
+    const __mmask8 present = _mm512_cmpge_epi64_mask(_mm512_cvtepi32_epi64(at), _mm512_setzero_si512());
+    const __m256i offset = _mm256_add_epi32(_mm256_slli_epi32(at, 3), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
+    return _mm512_mask_i32gather_pd(ZERO, present, offset, (const double *)array, 8);
+#else
+    vec picked = ZERO;
+    EACH_LANE(lane) picked[lane] = position[lane] < 0 ? 0 : array[position[lane]][lane];
+    return picked;
+#endif
+}
+
+INLINE vec dot(const vec *x, const vec *y, int count)
+{
+    vec even = ZERO, odd = ZERO;
+    int i = 0;
+    for (; i + 1 < count; i += 2) {
+        even += x[i] * y[i];
+        odd += x[i + 1] * y[i + 1];
+    }
+    return (i < count ? even + x[i] * y[i] : even) + odd;
+}
+
+INLINE void subtract_multiple(vec *restrict y, const vec *restrict x, vec factor, int count)
+{
+    for (int i = 0; i < count; i++)
+        y[i] -= x[i] * factor;
+}
+
+#endif

@@ -1,0 +1,80 @@
+/* What the Cython loops see of the lane arithmetic: one table of functions per instruction set. */
+#ifndef RBF_LANES_H
+#define RBF_LANES_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+enum { RBF_MAX_LANES = 8, RBF_MAX_DIMENSION = 64, RBF_ALIGNMENT = 64 };
+
+/* In the order of `_Family` in rbfcore/kernels.py. */
+enum {
+    RBF_GAUSSIAN,
+    RBF_MULTIQUADRIC,
+    RBF_INVERSE_MULTIQUADRIC,
+    RBF_INVERSE_QUADRATIC,
+    RBF_MATERN,
+    RBF_POLYHARMONIC,
+    RBF_WENDLAND
+};
+
+/* A kernel and the polynomials added to it. */
+typedef struct {
+    int family;
+    double parameter; /* the order, power or smoothness */
+    double epsilon;
+    int scale_free; /* the polynomials absorb any change of scale, so each domain may have its own */
+    int indefinite; /* the polynomials are too few for a solve without pivoting */
+    int dimension;
+    int degree;
+    int monomials;
+    const int32_t *exponents; /* [monomial][axis], by rising degree */
+    const int32_t *lowered;   /* [monomial][axis]: the monomial with that exponent less by one */
+} rbf_space;
+
+/* Some of the points, with the local coordinates (x - centre) / scale. */
+typedef struct {
+    const int32_t *members;
+    int count;
+    const double *centre;
+    double scale;
+} rbf_domain;
+
+/* A partial derivative: the axes to differentiate along, -1 for none. `first` is filled first. */
+typedef struct {
+    int32_t first, second;
+} rbf_partial;
+
+typedef struct rbf_batch rbf_batch;
+
+typedef struct {
+    const char *name;
+    int width;
+
+    /* Replace each squared argument s^2 by (1/s d/ds)^order of the kernel at s. */
+    void (*radial)(const rbf_space *space, int order, double *squares, ptrdiff_t count);
+    /* For each key, count the keys that are smaller. Both arrays have RBF_MAX_LANES to spare. */
+    void (*rank)(const double *keys, int count, int64_t *ranks);
+
+    /* A batch holds `width` domains. Every array of pointers below has one entry per lane. */
+    size_t (*batch_bytes)(const rbf_space *space, int capacity);
+    rbf_batch *(*batch_at)(void *memory, const rbf_space *space, int capacity);
+    void (*factor)(rbf_batch *batch, const rbf_domain *domains, const double *points, const double *smoothing);
+    void (*weights)(rbf_batch *batch, const double *const *targets, const rbf_partial *partials, int count,
+                    const double *const *coefficients, double *const *out, ptrdiff_t stride);
+    void (*interpolate)(rbf_batch *batch, const double *values, ptrdiff_t stride, double *const *kernel_part,
+                        double *const *polynomial_part);
+    void (*inverse_diagonal)(rbf_batch *batch, int member, double *out);
+
+    /* Sum one domain's kernels and monomials at targets[rows], into out[target][partial][column]. */
+    size_t (*expansion_bytes)(const rbf_space *space, int partial_count, ptrdiff_t columns);
+    void (*expansion)(void *memory, const rbf_space *space, const rbf_domain *domain, const double *points,
+                      const double *kernel_part, const double *polynomial_part, ptrdiff_t columns,
+                      const double *targets, const int32_t *rows, ptrdiff_t count, const rbf_partial *partials,
+                      int partial_count, double *out);
+} rbf_lanes;
+
+/* The builds that this processor can run, slowest first; NULL past the last. */
+const rbf_lanes *rbf_supported_lanes(int index);
+
+#endif

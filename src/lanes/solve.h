@@ -1,0 +1,176 @@
+/* The three questions asked of a factored batch: weights, coefficients, and the inverse's diagonal. */
+#ifndef RBF_SOLVE_H
+#define RBF_SOLVE_H
+
+#include "factor.h"
+
+/* Z^T x, left in the free slots. */
+static void project(const rbf_batch *b, vec *x)
+{
+    for (int i = 0; i < b->free; i++)
+        x[b->anchors + i] -= dot(lagrange_row(b, i), x, b->anchors);
+}
+
+static void solve_lower(const rbf_batch *b, vec *y)
+{
+    for (int i = 0; i < b->free; i += TILE) {
+        vec sum[TILE];
+        for (int r = 0; r < TILE; r++)
+            sum[r] = y[i + r];
+        for (int k = 0; k < i; k++)
+            for (int r = 0; r < TILE; r++)
+                sum[r] -= free_row(b, i + r)[k] * y[k];
+        for (int r = 0; r < TILE; r++) {
+            for (int k = 0; k < r; k++)
+                sum[r] -= free_row(b, i + r)[i + k] * sum[k];
+            y[i + r] = sum[r];
+        }
+    }
+}
+
+static void solve_reduced(const rbf_batch *b, vec *y)
+{
+    const vec *inverse = b->inverse_pivot + b->anchors;
+    if (!b->space->indefinite) {
+        solve_lower(b, y);
+        for (int i = 0; i < b->free; i++)
+            y[i] *= inverse[i];
+        for (int i = b->free - 1; i > 0; i--)
+            subtract_multiple(y, free_row(b, i), y[i], i);
+        return;
+    }
+    for (int i = 0; i < b->free; i++)
+        EACH_LANE(lane) {
+            const double held = y[i][lane];
+            y[i][lane] = y[b->swap[i][lane]][lane];
+            y[b->swap[i][lane]][lane] = held;
+        }
+    solve_lower(b, y);
+    for (int i = b->free - 1; i >= 0; i--)
+        y[i] = (y[i] - dot(free_row(b, i) + i + 1, y + i + 1, b->free - i - 1)) * inverse[i];
+}
+
+/* x = Z (Z^T A Z)^-1 Z^T x */
+static void solve_on_null_space(const rbf_batch *b, vec *x)
+{
+    const int q = b->anchors;
+    project(b, x);
+    solve_reduced(b, x + q);
+    for (int a = 0; a < q; a++)
+        x[a] = ZERO;
+    for (int i = 0; i < b->free; i++)
+        subtract_multiple(x, lagrange_row(b, i), x[q + i], q);
+}
+
+static void scatter(const rbf_batch *b, const vec *x, double *const *out, ptrdiff_t stride)
+{
+    for (int slot = 0; slot < b->anchors + b->free; slot++)
+        EACH_LANE(lane) if (b->member[slot][lane] != EMPTY) out[lane][b->member[slot][lane] * stride] = x[slot][lane];
+}
+
+/* The operator applied at the target to every slot's kernel, and to every monomial. */
+static void apply_operator(const rbf_batch *b, const double *const *targets, const rbf_partial *partials,
+                           int count, const double *const *coefficients, vec *kernels, vec *polynomials)
+{
+    const rbf_space *space = b->space;
+    const int slots = b->anchors + b->free;
+    const vec rate = *b->rate * *b->unscale;
+    vec point[RBF_MAX_DIMENSION], *const *profile = b->work + 2, *monomials = b->work[5];
+    for (int axis = 0; axis < space->dimension; axis++) {
+        EACH_LANE(lane) point[axis][lane] = targets[lane][axis] - b->domains[lane].centre[axis];
+        point[axis] *= *b->unscale;
+    }
+    monomials_at(space, point, monomials);
+    for (int axis = 0; axis < space->dimension; axis++)
+        point[axis] *= *b->rate;
+    squares_to_slots(b, point, 1, profile[0], slots);
+    radial_profiles(space, partials, count, profile, slots);
+    memset(kernels, 0, slots * sizeof(vec));
+    memset(polynomials, 0, b->anchors * sizeof(vec));
+    for (int p = 0; p < count; p++) {
+        const rbf_partial partial = partials[p];
+        vec coefficient = ZERO;
+        EACH_LANE(lane) coefficient[lane] = coefficients[lane][p];
+        for (int j = 0; j < b->anchors; j++)
+            polynomials[j] += coefficient * monomial_partial(space, partial, monomials, j, *b->unscale);
+        if (partial.first < 0) {
+            subtract_multiple(kernels, profile[0], -coefficient, slots);
+            continue;
+        }
+        const int u = partial.first, v = partial.second < 0 ? u : partial.second;
+        const vec *along_u = b->scaled + u * b->slot_stride, *along_v = b->scaled + v * b->slot_stride;
+        for (int j = 0; j < slots; j++)
+            kernels[j] +=
+                coefficient * kernel_partial(partial, profile, j, point[u] - along_u[j], point[v] - along_v[j], rate);
+    }
+}
+
+static void weights(rbf_batch *b, const double *const *targets, const rbf_partial *partials, int count,
+                    const double *const *coefficients, double *const *out, ptrdiff_t stride)
+{
+    const int q = b->anchors;
+    vec *x = b->work[0], *exact = b->work[1];
+    apply_operator(b, targets, partials, count, coefficients, x, exact);
+    /* Weights on the anchors alone that are exact for polynomials; the null space corrects them. */
+    mix_terms(b, exact, b->work[2], 0);
+    for (int a = 0; a < q; a++)
+        exact[a] = (exact[a] - dot(column_u(b, a), exact, a)) * b->inverse_pivot[a];
+    for (int a = q - 1; a > 0; a--)
+        subtract_multiple(exact, b->anchor_factor + a * q, exact[a], a);
+    for (int slot = 0; slot < q + b->free; slot++)
+        x[slot] -= dot(matrix_row(b, slot), exact, q);
+    solve_on_null_space(b, x);
+    for (int a = 0; a < q; a++)
+        x[a] += exact[a];
+    scatter(b, x, out, stride);
+}
+
+static void interpolate(rbf_batch *b, const double *values, ptrdiff_t stride, double *const *kernel_part,
+                        double *const *polynomial_part)
+{
+    const int q = b->anchors;
+    vec *x = b->work[0], *rest = b->work[1], level = ZERO;
+    /* With a constant term, one value can be taken from all, so that a large offset costs no digits. */
+    EACH_LANE(lane) if (q > 0 && b->domains[lane].count > 0) level[lane] = values[b->domains[lane].members[0] * stride];
+    for (int slot = 0; slot < q + b->free; slot++)
+        EACH_LANE(lane) {
+            const int member = b->member[slot][lane];
+            x[slot][lane] = member == EMPTY ? 0 : values[b->domains[lane].members[member] * stride] - level[lane];
+        }
+    memcpy(rest, x, q * sizeof(vec));
+    solve_on_null_space(b, x);
+    scatter(b, x, kernel_part, stride);
+    /* The polynomial takes what the kernels leave at the anchors. */
+    for (int slot = 0; slot < q + b->free; slot++)
+        subtract_multiple(rest, matrix_row(b, slot), x[slot], q);
+    for (int a = 1; a < q; a++)
+        rest[a] -= dot(b->anchor_factor + a * q, rest, a);
+    for (int a = q - 1; a >= 0; a--) {
+        rest[a] *= b->inverse_pivot[a];
+        subtract_multiple(rest, column_u(b, a), rest[a], a);
+    }
+    mix_terms(b, rest, b->work[2], 1);
+    for (int a = 0; a < q; a++)
+        EACH_LANE(lane) polynomial_part[lane][a * stride] = rest[a][lane] + (a == 0 ? level[lane] : 0);
+}
+
+static void inverse_diagonal(rbf_batch *b, int member, double *out)
+{
+    const int q = b->anchors, slots = q + b->free;
+    vec *x = b->work[0], *y = b->work[1];
+    for (int slot = 0; slot < slots; slot++)
+        EACH_LANE(lane) x[slot][lane] = b->member[slot][lane] == member;
+    project(b, x);
+    if (b->space->indefinite) {
+        memcpy(y, x + q, b->free * sizeof(vec));
+        solve_reduced(b, y);
+    } else {
+        solve_lower(b, x + q);
+        for (int i = 0; i < b->free; i++)
+            y[i] = x[q + i] * b->inverse_pivot[q + i];
+    }
+    const vec entry = dot(x + q, y, b->free);
+    memcpy(out, &entry, sizeof entry);
+}
+
+#endif
