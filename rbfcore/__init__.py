@@ -1,5 +1,41 @@
-"""Smooth functions, derivatives and sparse operators from scattered data, by radial basis functions."""
+"""Smooth functions, derivatives and sparse operators from scattered data, by radial basis functions.
 
+Examples
+--------
+>>> import numpy as np, rbfcore
+>>> points = np.random.default_rng(0).random((2000, 2))
+>>> model = rbfcore.fit(points, np.exp(points[:, 0] - points[:, 1]))
+>>> model([[0.5, 0.5]]).round(6), model.gradient([[0.5, 0.5]]).round(6)
+(array([1.]), array([[ 1., -1.]]))
+"""
+
+import importlib
+from types import ModuleType
+
+from rbfcore import kernels
 from rbfcore._core.doubts import RBFWarning
+from rbfcore._methods.model import Model
+from rbfcore._selection.fitting import fit
+from rbfcore._selection.interpolation import interpolate
+from rbfcore._selection.validation import loocv, select_shape
+from rbfcore._selection.weights import weights
 
-__all__ = ["RBFWarning"]
+__version__ = "0.1.0"
+
+__all__ = [
+    "Model",
+    "RBFWarning",
+    "fit",
+    "interpolate",
+    "kernels",
+    "loocv",
+    "select_shape",
+    "weights",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    # On demand, so that importing the package loads no optional library.
+    if name in ("compat", "distributed", "franke", "grids", "sklearn"):
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -19,9 +19,9 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from _rbfcore.space import Space
 from numpy.typing import ArrayLike
 
+from _rbfcore.space import Space
 from rbfcore._core.arrays import Floats
 
 __all__ = [

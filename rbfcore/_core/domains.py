@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from _rbfcore.domains import Solver
 
+from _rbfcore.domains import Solver
 from rbfcore._core.arrays import Floats, Indices
 from rbfcore._core.operators import Operator
 from rbfcore._core.polynomials import term_count
@@ -29,6 +29,24 @@ class Domains:
     def of_rows(cls, members: Indices) -> "Domains":
         """Return the domains that are the rows of a table."""
         return cls(np.arange(len(members) + 1, dtype=np.int64) * members.shape[1], members.reshape(-1))
+
+    @classmethod
+    def of_sizes(
+        cls, sizes: Indices, members: Indices, centres: Floats | None = None, scales: Floats | None = None
+    ) -> "Domains":
+        """Return the domains that take so many members each, in turn."""
+        offsets = np.zeros(len(sizes) + 1, np.int64)
+        np.cumsum(sizes, out=offsets[1:])
+        return cls(offsets, members, centres, scales)
+
+    def leading(self, count: int) -> Indices:
+        """Return where each domain's first `count` members lie; a smaller domain repeats its last."""
+        return np.minimum(self.offsets[:-1, None] + np.arange(count), self.offsets[1:, None] - 1)
+
+    def without_leading(self, count: int) -> "Domains":
+        """Return the domains less their first `count` members, which all must have."""
+        members = np.delete(self.members, self.leading(count).reshape(-1))
+        return Domains(self.offsets - count * np.arange(len(self) + 1), members, self.centres, self.scales)
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -90,14 +108,16 @@ class LocalSystems:
         solver.evaluate(*parts, targets, out)
         return out
 
-    def leave_one_out(self, domains: Domains, values: Floats, count: int) -> Floats:
-        """Return Rippa's residuals for the first `count` members of each domain, (domains, count, columns).
+    def leave_one_out(self, domains: Domains, values: Floats, count: int) -> tuple[Floats, Floats]:
+        """Return Rippa's residuals for the first `count` members of each framed domain, and the ordinary ones.
 
-        They are not finite where there is no such member, or the others say nothing about it.
+        Both are (domains, count, columns). The first are not finite where there is no such member, or the
+        others say nothing about it.
         """
-        kernel_part, polynomial_part = self.empty_coefficients(domains, values.shape[1])
-        diagonal = np.full((len(domains), count), np.nan)
-        self._solver(domains).interpolate(values, kernel_part, polynomial_part, diagonal)
-        at = np.minimum(domains.offsets[:-1, None] + np.arange(count), len(kernel_part) - 1)
+        solver, parts = self._solver(domains), self.empty_coefficients(domains, values.shape[1])
+        diagonal, fitted = np.empty((len(domains), count)), np.empty((len(domains), count, values.shape[1]))
+        solver.interpolate(values, *parts, diagonal)
+        at = domains.leading(count)
+        solver.evaluate(*parts, self.points[domains.members[at]], fitted)
         with np.errstate(all="ignore"):
-            return kernel_part[at] / diagonal[:, :, None]
+            return parts[0][at] / diagonal[:, :, None], values[domains.members[at]] - fitted

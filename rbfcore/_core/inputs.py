@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from _rbfcore.space import MAX_DIMENSION
 
+from _rbfcore.space import MAX_DIMENSION
 from rbfcore._core.arrays import Floats, Indices, Mask, Values
 from rbfcore._core.tree import MAX_POINTS
 
@@ -67,6 +67,10 @@ class Data:
     given: int  # how many rows the user gave
 
 
+def _rows_of(mask: Mask | None) -> Mask | None:
+    return None if mask is None else np.asarray(mask.reshape(len(mask), -1).any(axis=1))
+
+
 def read_values(
     values: Any, count: int, points_shape: tuple[int, ...]
 ) -> tuple[Floats, ValueShape, Mask | None]:
@@ -84,7 +88,7 @@ def read_values(
     columns = np.ascontiguousarray(numbers, np.complex128 if shape.is_complex else np.float64).reshape(
         count, -1
     )
-    return columns.view(np.float64), shape, None if mask is None else mask.reshape(count, -1).any(axis=1)
+    return columns.view(np.float64), shape, _rows_of(mask)
 
 
 def _read_points(points: Any, name: str) -> tuple[Floats, tuple[int, ...], Mask | None]:
@@ -98,7 +102,7 @@ def _read_points(points: Any, name: str) -> tuple[Floats, tuple[int, ...], Mask 
             f"{len(numbers):,} {name} are past the limit of {MAX_POINTS:,}; use rbfcore.distributed"
         )
     table = np.asarray(numbers, np.float64).reshape(len(numbers), -1)
-    return table, numbers.shape, None if mask is None else mask.reshape(table.shape).any(axis=1)
+    return table, numbers.shape, _rows_of(mask)
 
 
 def _read_smoothing(smoothing: Any, count: int) -> tuple[Floats | None, Mask | None]:

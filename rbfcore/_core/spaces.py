@@ -3,7 +3,6 @@
 import functools
 
 from _rbfcore.space import Space
-
 from rbfcore._core.polynomials import monomial_tables
 from rbfcore.kernels import Kernel, Polyharmonic
 

@@ -66,7 +66,7 @@ class Stored:
         )
         self.require(fits, f"{name!r} has shape {array.shape}")
         self.require(array.dtype.newbyteorder("=") == dtype, f"{name!r} has type {array.dtype}")
-        return np.require(array, dtype, "CA")
+        return np.require(array, dtype, ["C", "A"])
 
     def floats(self, name: str, *shape: int | None) -> Floats:
         array: Floats = self._array(name, np.float64, shape)

@@ -1,9 +1,9 @@
 """Points in spatial order, and searches among them."""
 
 import numpy as np
+
 from _rbfcore.search import Search
 from _rbfcore.tree import LEAF_SIZE, Nodes, grow
-
 from rbfcore._core.arrays import Floats, Indices
 from rbfcore._core.many_dimensions import WideSearch
 from rbfcore._core.parallel import Runner
@@ -38,7 +38,8 @@ def _sort(
     runner.chunks(copy, count, 2 * _PIECE)
     # Large spans are split once, so that their halves can go to different threads. The tree is the same.
     whole = min(max(count // 6, _PIECE // 8), 8 * _PIECE)
-    spans, grown = [(0, count)], {}
+    spans = [(0, count)]
+    grown: dict[tuple[int, int], tuple[list[Indices], list[Floats], int]] = {}
     while spans:
         level = runner.map(
             lambda span: grow(ordered, order, *span, leaf_size, span[1] - span[0] > whole), spans

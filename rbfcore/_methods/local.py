@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from _rbfcore.domains import store_rows
 
+from _rbfcore.domains import store_rows
 from rbfcore._core.arrays import Floats, Indices
 from rbfcore._core.domains import Domains, LocalSystems, chunk_size
 from rbfcore._core.operators import IDENTITY, Operator
@@ -51,20 +51,21 @@ class Stencils:
 
         runner.chunks(work, len(targets), chunk_size(self.systems.kernel, self.size), "solving")
 
-    def rows(
-        self, targets: Floats, operator: Operator, columns: Indices, runner: Runner
-    ) -> tuple[Indices, Floats]:
-        """Return a real operator's (targets, size) column numbers, rising in each row, and its weights."""
-        indices, data = np.empty((len(targets), self.size), np.int32), np.empty((len(targets), self.size))
-        self.visit(
-            targets,
-            operator,
-            lambda rows, members, weights: store_rows(
-                members, weights[:, :, 0], columns, rows, indices, data
-            ),
-            runner,
-        )
-        return indices, data
+    def fill_rows(
+        self,
+        targets: Floats,
+        operator: Operator,
+        columns: Indices,
+        indices: Indices,
+        data: Floats,
+        runner: Runner,
+    ) -> None:
+        """Fill in a real operator's (targets, size) column numbers, rising in each row, and its weights."""
+
+        def use(rows: Indices, members: Indices, weights: Floats) -> None:
+            store_rows(members, weights[:, :, 0], columns, rows, indices, data)
+
+        self.visit(targets, operator, use, runner)
 
 
 class Local(Interpolant):

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from _rbfcore.space import MAX_DIMENSION
 from numpy.typing import ArrayLike
 
+from _rbfcore.space import MAX_DIMENSION
 from rbfcore._core import operators
 from rbfcore._core.arrays import Floats, Values
-from rbfcore._core.doubts import list_rows, warn
+from rbfcore._core.doubts import list_rows
 from rbfcore._core.frames import Frame, restore_frame
 from rbfcore._core.inputs import ValueShape, all_finite, read_targets, read_values
 from rbfcore._core.memory import require_memory

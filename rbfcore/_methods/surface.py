@@ -66,7 +66,7 @@ class Interpolant(Surface):
         """Fit the sites, with their smoothing."""
 
     @classmethod
-    def admit(cls, count: int, dimension: int, request: Request) -> None:  # noqa: B027
+    def admit(cls, count: int, dimension: int, request: Request) -> None:
         """Refuse, before any work is done, data that are past the method's limits."""
 
     def strained_sites(self) -> Indices:

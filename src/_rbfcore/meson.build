@@ -10,9 +10,12 @@ directives = [
 ]
 
 modules = [
+  'blend',
+  'cover',
   'dissection',
   'domains',
   'fronts',
+  'members',
   'search',
   'space',
   'tiles',

@@ -1,0 +1,13 @@
+"""Every kind of surface, by the name that `fit` takes and saved files hold."""
+
+from rbfcore._methods.dense import Dense
+from rbfcore._methods.local import Local
+from rbfcore._methods.patches import Patches
+from rbfcore._methods.surface import Surface
+
+_ALL: list[type[Surface]] = [
+    Patches,
+    Dense,
+    Local,
+]
+SURFACES = {surface.method: surface for surface in _ALL}

@@ -1,0 +1,118 @@
+"""The choice of kernel and degree, from rough to very smooth."""
+
+import math
+
+import numpy as np
+
+from rbfcore._core.arrays import Indices
+from rbfcore._core.neighborhoods import default_patch_size, far_count
+from rbfcore._core.options import Request, default_neighbors, settle_degree, settle_neighbors
+from rbfcore._core.parallel import Runner
+from rbfcore._core.polynomials import term_count
+from rbfcore._core.sites import Sites
+from rbfcore._selection.parameters import complete
+from rbfcore._selection.trials import Choice, DenseTrial, SampleTrial, Trial
+from rbfcore.kernels import Kernel, Matern, Multiquadric, Polyharmonic
+
+# Each power with its best degree, and the share by which it must win: a sample can miss the one place
+# where a smooth kernel goes wild, but not the general benefit of one that suits.
+_LADDER = {1: (0, 0.01), 1.5: (0, 0.005), 2: (1, 0.0), 3: (1, 0.01), 5: (3, 0.1), 7: (5, 0.2), 9: (6, 0.4)}
+_ALL_AT_ONCE = 200  # up to here the dense interpolant is cross-validated, whatever the method
+_DENSE_TRIAL = 1000  # and up to here, if only its shape or smoothing is open
+_WHOLE_LADDER = 2000
+
+
+def make_trial(sites: Sites, method: str, request: Request, suspects: Indices | None = None) -> Trial:
+    """Return the test that is closest to what the method will do, at a small part of its cost."""
+    count, dimension = len(sites), sites.dimension
+    degree = max(request.degree or 0, request.kernel.min_degree if request.kernel else 0)
+    if method == "local":
+        wanted = degree if request.kernel or request.degree is not None else (4 if dimension <= 2 else 2)
+        near = settle_neighbors(
+            request.neighbors, default_neighbors(dimension, min(wanted, degree + 8 // dimension + 1)), count
+        )
+        near, far = near + 1, 0
+    else:
+        default = default_patch_size(dimension, degree, request.auto_smoothing or sites.smoothing is not None)
+        near, far = (
+            settle_neighbors(request.neighbors if method == "patches" else None, default, count),
+            far_count(dimension),
+        )
+    if count <= (
+        _DENSE_TRIAL if method == "dense" and request.kernel else min(_ALL_AT_ONCE, count if far else near)
+    ):
+        return DenseTrial(sites)
+    domains = min(max(count // 640, 64), 192) * 64 // max(near, 64)
+    return SampleTrial(sites, near, far, max(domains // 8 * 8, 48 if near <= 256 else 8), suspects)
+
+
+def candidates(trial: Trial, request: Request) -> list[Choice]:
+    """Return the kernels and degrees that the request and the size of the systems allow, roughest first."""
+    dimension, found = trial.sites.dimension, []
+    for power, (degree, _) in _LADDER.items():
+        kernel = Polyharmonic(power)
+        while degree > 1 and 2 * term_count(dimension, degree) > trial.size:
+            degree -= 1
+        if request.degree is not None:
+            degree = settle_degree(kernel, request.degree, dimension, trial.size)
+        if degree >= kernel.min_degree and request.derivative_order <= max(kernel.max_derivative, 1):
+            found.append(Choice(kernel, degree))
+    if request.degree is not None and request.degree < 1:  # the smooth splines need more polynomial than that
+        found.append(Choice(Multiquadric() if request.degree == 0 else Matern(), request.degree))
+    return found
+
+
+def _handicap(kernel: Kernel) -> float:
+    return math.log1p(_LADDER[kernel.power][1] if isinstance(kernel, Polyharmonic) else 0.1)
+
+
+def _best_of(trial: Trial, choices: list[Choice], auto_smoothing: bool, runner: Runner) -> Choice:
+    """Walk the ladder from its middle, two rungs at a time, for as long as the end rung is the best."""
+    judged: dict[int, tuple[float, Choice]] = {}
+    alone = Runner(1, False)
+
+    def judge(rung: int) -> tuple[float, Choice]:
+        choice = complete(trial, choices[rung], auto_smoothing, alone)
+        # Under smoothing the noise is in every residual, and a small gain in them is a large one in the fit.
+        return trial.score(choice) + _handicap(choice.kernel) * (0.1 if auto_smoothing else 1), choice
+
+    middle = min(range(len(choices)), key=lambda rung: _handicap(choices[rung].kernel))
+    rungs = list(
+        range(len(choices))
+        if len(trial.sites) <= _WHOLE_LADDER
+        else range(middle, min(middle + 2, len(choices)))
+    )
+    while rungs:
+        judged.update(zip(rungs, runner.map(judge, rungs, "choosing"), strict=True))
+        best = min(judged, key=lambda rung: (judged[rung][0], abs(rung - middle)))
+        onward = [best - 1, best - 2] if best == min(judged) else []
+        onward += [best + 1, best + 2] if best == max(judged) else []
+        rungs = [rung for rung in onward if 0 <= rung < len(choices)]
+    return judged[best][1]
+
+
+def choose(sites: Sites, method: str, request: Request, runner: Runner) -> Choice:
+    """Return the best choice that keeps whatever the request fixes."""
+    trial = make_trial(sites, method, request)
+    if request.kernel is None:
+        return _best_of(trial, candidates(trial, request), request.auto_smoothing, runner)
+    degree = settle_degree(request.kernel, request.degree, sites.dimension, trial.size)
+    return complete(trial, Choice(request.kernel, degree), request.auto_smoothing, runner)
+
+
+def reconsider(
+    sites: Sites, method: str, request: Request, first: Choice, suspects: Indices, runner: Runner
+) -> Choice:
+    """Choose again if the sites that strained the fit show what the sample missed: outliers, or a fault."""
+    if not isinstance(first.kernel, Polyharmonic) or first.kernel.power < 2 or len(sites) <= _ALL_AT_ONCE:
+        return first
+    trial = make_trial(sites, method, request, np.unique(suspects))
+    rougher = [
+        choice
+        for choice in candidates(trial, request)
+        if getattr(choice.kernel, "power", math.inf) < first.kernel.power
+    ]
+    if not rougher:
+        return first
+    scores = runner.map(trial.score, [first, rougher[min(len(rougher) - 1, 2)]])
+    return first if scores[0] <= scores[1] else _best_of(trial, rougher, False, runner)

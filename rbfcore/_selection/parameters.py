@@ -1,0 +1,82 @@
+"""Searches for one number: a kernel's shape, or the smoothing."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from rbfcore._core.parallel import Runner
+from rbfcore._core.shape_limits import narrowest
+from rbfcore._selection.trials import Choice, Trial
+from rbfcore.kernels import Polyharmonic
+
+
+def minimize_on_log_scale(
+    score: Callable[[float], float], low: float, high: float, steps: int, halvings: int, runner: Runner
+) -> float:
+    """Return the best of a geometric grid, then of ever closer neighbours.
+
+    Rounding makes these scores ragged and gives them false minima, which a fixed grid is not misled by.
+    """
+    trials = np.geomspace(low, high, steps).tolist()
+    ratio = (high / low) ** (1 / (steps - 1))
+    scores: dict[float, float] = {}
+    for _ in range(halvings + 1):
+        scores.update(zip(trials, runner.map(score, trials), strict=True))
+        least = min(scores.values())
+        # Of equals, the largest is the best conditioned.
+        best = max(value for value, found in scores.items() if found <= least + 1e-6)
+        ratio = math.sqrt(ratio)
+        trials = [value for value in (best / ratio, best * ratio) if low <= value <= high]
+    return best
+
+
+def with_best_shape(
+    trial: Trial, choice: Choice, runner: Runner, bounds: tuple[float, float] | None = None
+) -> Choice:
+    """Return the choice with its kernel's epsilon set, by default from a range that follows the spacing."""
+    if bounds is None:
+        spacing = trial.sites.tree.spacing()
+        widest = 0.9 * min(narrowest(choice.kernel, trial.sites.dimension), 30.0)
+        bounds = min(0.002, widest / 100) / spacing, widest / spacing
+
+    def shaped(epsilon: float) -> Choice:
+        return dataclasses.replace(choice, kernel=choice.kernel._with_epsilon(epsilon))
+
+    return shaped(
+        minimize_on_log_scale(lambda epsilon: trial.score(shaped(epsilon), False), *bounds, 12, 3, runner)
+    )
+
+
+def with_best_smoothing(trial: Trial, choice: Choice, runner: Runner) -> Choice:
+    """Return the choice with the smoothing, perhaps none, that predicts left-out points best."""
+    kernel, sites = choice.kernel, trial.sites
+    if isinstance(kernel, Polyharmonic):
+        # From a small part of the kernel at one spacing to all that a whole domain could resist.
+        unit = (kernel.epsilon * sites.tree.spacing()) ** kernel.power
+        low, high = 1e-5 * unit, unit * trial.size ** (1 + kernel.power / sites.dimension)
+    else:
+        unit = abs(float(kernel(0.0)))
+        low, high = 1e-12 * unit, 100 * unit
+
+    def score(amount: float) -> float:
+        return trial.score(dataclasses.replace(choice, smoothing=amount), False)
+
+    best = minimize_on_log_scale(score, low, high, 8, 3, runner)
+    with_it, without = runner.map(score, [best, 0.0])
+    return dataclasses.replace(choice, smoothing=best if with_it < without - 1e-3 else 0.0)
+
+
+def complete(trial: Trial, choice: Choice, auto_smoothing: bool, runner: Runner) -> Choice:
+    """Return the choice with its shape, if that is open, and its smoothing, if that is asked for."""
+    if choice.kernel.epsilon is not None:
+        return with_best_smoothing(trial, choice, runner) if auto_smoothing else choice
+    if not auto_smoothing:
+        return with_best_shape(trial, choice, runner)
+    # The best shape for noisy data is far from the best for exact data, so start from both.
+    found = []
+    for start in (0.0, 1e-3 * abs(float(choice.kernel._with_epsilon(1.0)(0.0)))):
+        shaped = with_best_shape(trial, dataclasses.replace(choice, smoothing=start), runner)
+        found.append(with_best_smoothing(trial, shaped, runner))
+    return min(found, key=lambda candidate: trial.score(candidate, False))

@@ -1,0 +1,251 @@
+"""The partition of unity: the weighted mean of the patches over each target, with exact derivatives.
+
+A ball's weight is strength · exp(-PEAK t / (1 - t)), with t the squared distance in radii, so it has
+every derivative. The last patch has no ball: its weight rises from 0 outside the data.
+"""
+
+from libc.math cimport exp, fabs
+from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memset
+
+from .cover cimport Cell, Cover
+from .space cimport Scratch, Space, lanes, rbf_domain, rbf_partial, rbf_space
+from .tree cimport square_between
+
+cdef double PEAK = 2.5
+cdef double OUTER_START = 0.6  # in half-widths of the box, whose middle half holds the data
+cdef double OUTER_DELAY = 0.64
+
+cdef rbf_space EXPONENTIAL  # the Gaussian, whose vectorised formula gives exp(-t)
+EXPONENTIAL.family = 0
+
+
+def ball_weight(squares):
+    """Replace squared distances in radii by the weight of a ball of strength 1."""
+    cdef double[::1] t = squares
+    cdef Py_ssize_t i
+    for i in range(t.shape[0]):
+        t[i] = exp(-PEAK * t[i] / (1 - t[i])) if t[i] < 1 else 0
+
+
+cdef class Blend:
+    """Fitted patches on a cover. It holds no scratch space, so threads can share it."""
+
+    cdef Space space
+    cdef Cover cover
+    cdef const double[:, ::1] points
+    cdef const int64_t[::1] offsets
+    cdef const int32_t[::1] members
+    cdef const double[:, ::1] origins
+    cdef const double[::1] scales
+    cdef const double[::1] strengths
+    cdef const double[:, ::1] kernel_part
+    cdef const double[:, :, ::1] polynomial_part
+
+    def __init__(
+        self, Space space, Cover cover, points, offsets, members, origins, scales, strengths, kernel_part,
+        polynomial_part,
+    ):
+        self.space, self.cover, self.points, self.offsets, self.members = space, cover, points, offsets, members
+        self.origins, self.scales, self.strengths = origins, scales, strengths
+        self.kernel_part, self.polynomial_part = kernel_part, polynomial_part
+
+    def evaluate(
+        self,
+        const double[:, ::1] targets,
+        const int32_t[:, ::1] partials,
+        double[:, :, ::1] out,
+        const int32_t[::1] rows=None,
+    ):
+        """Fill out[rows[i], partial, column]. The partials must begin with the value and go on by rising
+        order, and include the first derivatives along the axes of any second one."""
+        cdef Pass p
+        cdef Py_ssize_t i, count = targets.shape[0], terms = partials.shape[0], outputs = terms * out.shape[2]
+        cdef size_t doubles = count * (2 * outputs + terms + 2) + terms
+        cdef size_t integers = count * (self.cover.depth + 2) + 2 * terms
+        cdef Scratch scratch = Scratch(
+            8 * doubles + 4 * integers + lanes().expansion_bytes(&self.space.c, terms, out.shape[2])
+        )
+        p.targets, p.partials = &targets[0, 0], <const rbf_partial *>&partials[0, 0]
+        p.terms, p.columns = terms, out.shape[2]
+        p.sums = <double *>scratch.memory
+        p.totals = p.sums + count * outputs
+        p.fitted = p.totals + count * terms
+        p.squares = p.fitted + count * outputs
+        p.bumps = p.squares + count
+        p.weight = p.bumps + count
+        p.slopes = <int32_t *>(p.sums + doubles)
+        p.lanes_memory = p.slopes + integers
+        cdef int32_t *everyone = p.slopes + 2 * terms
+        with nogil:
+            _find_slopes(&p)
+            memset(p.sums, 0, count * (outputs + terms) * sizeof(double))
+            for i in range(count):
+                everyone[i] = i
+            _descend(self, &p, 0, everyone, count)
+            _add_outer(self, &p, everyone, count)
+            for i in range(count):
+                _divide(&p, i, &out[i if rows is None else rows[i], 0, 0])
+
+
+# The scratch space of one call.
+ctypedef struct Pass:
+    const double *targets
+    const rbf_partial *partials
+    Py_ssize_t terms
+    Py_ssize_t columns
+    int32_t *slopes  # [term][2]: the terms that are the first derivatives along a second one's axes
+    double *sums  # [target][term][column]: derivatives of the weighted sum
+    double *totals  # [target][term]: derivatives of the sum of weights
+    double *fitted  # one patch's derivatives at its targets
+    double *squares
+    double *bumps
+    double *weight  # [term]: derivatives of one weight at one target
+    void *lanes_memory
+
+
+cdef void _find_slopes(Pass *p) noexcept nogil:
+    cdef Py_ssize_t term, other
+    for term in range(p.terms):
+        for other in range(p.terms):
+            if p.partials[other].second < 0:
+                if p.partials[other].first == p.partials[term].first:
+                    p.slopes[2 * term] = other
+                if p.partials[other].first == p.partials[term].second:
+                    p.slopes[2 * term + 1] = other
+
+
+cdef void _descend(Blend blend, Pass *p, Py_ssize_t index, int32_t *rows, Py_ssize_t count) noexcept nogil:
+    """Pass targets down to the balls that may hold them. Each level's list follows its parent's."""
+    cdef Cell cell = blend.cover.cells[index]
+    cdef int d = blend.cover.dimension
+    cdef int32_t *kept = rows + count
+    cdef Py_ssize_t i, found = 0
+    if cell.right == 0:
+        _add_ball(blend, p, cell.label, rows, count)
+        return
+    for i in range(count):
+        kept[found] = rows[i]
+        found += p.targets[rows[i] * d + cell.label] < cell.left_reach
+    if found:
+        _descend(blend, p, index + 1, kept, found)
+    found = 0
+    for i in range(count):
+        kept[found] = rows[i]
+        found += p.targets[rows[i] * d + cell.label] > cell.right_reach
+    if found:
+        _descend(blend, p, cell.right, kept, found)
+
+
+cdef void _expand(Blend blend, Pass *p, Py_ssize_t patch, const int32_t *rows, Py_ssize_t count) noexcept nogil:
+    cdef int64_t start = blend.offsets[patch]
+    cdef rbf_domain domain = rbf_domain(
+        &blend.members[start], blend.offsets[patch + 1] - start, &blend.origins[patch, 0], blend.scales[patch]
+    )
+    lanes().expansion(
+        p.lanes_memory, &blend.space.c, &domain, &blend.points[0, 0], &blend.kernel_part[start, 0],
+        &blend.polynomial_part[patch, 0, 0] if blend.space.c.monomials else NULL, p.columns,
+        p.targets, rows, count, p.partials, p.terms, p.fitted,
+    )
+
+
+cdef void _add_ball(Blend blend, Pass *p, Py_ssize_t patch, int32_t *rows, Py_ssize_t count) noexcept nogil:
+    cdef int d = blend.cover.dimension
+    cdef const double *centre = &blend.cover._centres[patch, 0]
+    cdef const double *target
+    cdef double unit = 1 / (blend.cover._radii[patch] * blend.cover._radii[patch])
+    cdef double gap, slope, bend, first
+    cdef Py_ssize_t i, term, found = 0
+    cdef rbf_partial partial
+    for i in range(count):
+        target = p.targets + rows[i] * d
+        p.squares[found] = unit * (square_between(target, centre, 2) if d == 2 else square_between(target, centre, d))
+        rows[found] = rows[i]
+        found += p.squares[found] < 0.99  # beyond, the weight is below 1e-100
+    if found == 0:
+        return
+    for i in range(found):
+        p.bumps[i] = PEAK * p.squares[i] / (1 - p.squares[i])
+    lanes().radial(&EXPONENTIAL, 0, p.bumps, found)
+    _expand(blend, p, patch, rows, found)
+    for i in range(found):
+        p.weight[0] = blend.strengths[patch] * p.bumps[i]
+        if p.terms > 1:
+            target, gap = p.targets + rows[i] * d, 1 / (1 - p.squares[i])
+            slope = -PEAK * gap * gap
+            bend = slope * (slope + 2 * gap)
+            for term in range(1, p.terms):
+                partial = p.partials[term]
+                first = 2 * unit * (target[partial.first] - centre[partial.first])
+                p.weight[term] = p.weight[0] * (
+                    slope * first if partial.second < 0
+                    else bend * first * 2 * unit * (target[partial.second] - centre[partial.second])
+                    + (partial.first == partial.second) * slope * 2 * unit
+                )
+        _multiply(p, rows[i], p.fitted + i * p.terms * p.columns)
+
+
+cdef void _add_outer(Blend blend, Pass *p, int32_t *rows, Py_ssize_t count) noexcept nogil:
+    cdef int axis, d = blend.cover.dimension
+    cdef Py_ssize_t i, term, found = 0
+    cdef double u, gap, rise, slope
+    cdef bint outside
+    cdef const double *middle = blend.cover.middle
+    cdef const double *half = blend.cover.half
+    for i in range(count):
+        outside = False
+        for axis in range(d):
+            outside |= fabs(p.targets[i * d + axis] - middle[axis]) > OUTER_START * half[axis]
+        rows[found] = i
+        found += outside
+    if found:
+        _expand(blend, p, blend.scales.shape[0] - 1, rows, found)
+    for i in range(found):
+        memset(p.weight, 0, p.terms * sizeof(double))
+        for axis in range(d):
+            u = min(max((p.targets[rows[i] * d + axis] - middle[axis]) / half[axis], -1e6), 1e6)
+            if u * u - OUTER_START * OUTER_START < 1e-3:  # the weight is below 1e-270
+                continue
+            gap = 1 / (u * u - OUTER_START * OUTER_START)
+            rise, slope = exp(-OUTER_DELAY * gap), 2 * OUTER_DELAY * gap * gap
+            p.weight[0] += rise
+            for term in range(1, p.terms):
+                if p.partials[term].first == axis and p.partials[term].second < 0:
+                    p.weight[term] = rise * slope * u / half[axis]
+                elif p.partials[term].first == axis == p.partials[term].second:
+                    p.weight[term] = rise * slope * (1 + u * u * (slope - 4 * gap)) / (half[axis] * half[axis])
+        _multiply(p, rows[i], p.fitted + i * p.terms * p.columns)
+
+
+cdef inline void _multiply(Pass *p, Py_ssize_t row, const double *f) noexcept nogil:
+    """Add the derivatives of weight times patch, by Leibniz's rule."""
+    cdef Py_ssize_t term, c, a, b, n = p.columns
+    cdef double *sums = p.sums + row * p.terms * n
+    cdef const double *w = p.weight
+    p.totals[row * p.terms] += w[0]
+    for c in range(n):
+        sums[c] += w[0] * f[c]
+    for term in range(1, p.terms):
+        p.totals[row * p.terms + term] += w[term]
+        for c in range(n):
+            sums[term * n + c] += w[0] * f[term * n + c] + w[term] * f[c]
+        if p.partials[term].second >= 0:
+            a, b = p.slopes[2 * term], p.slopes[2 * term + 1]
+            for c in range(n):
+                sums[term * n + c] += w[a] * f[b * n + c] + w[b] * f[a * n + c]
+
+
+cdef inline void _divide(Pass *p, Py_ssize_t row, double *out) noexcept nogil:
+    """Solve Leibniz's rule for the quotient's derivatives, lowest first."""
+    cdef Py_ssize_t term, c, a, b, n = p.columns
+    cdef const double *w = p.totals + row * p.terms
+    cdef double rest
+    for term in range(p.terms):
+        for c in range(n):
+            rest = p.sums[(row * p.terms + term) * n + c]
+            if term:
+                rest -= w[term] * out[c]
+            if p.partials[term].second >= 0:
+                a, b = p.slopes[2 * term], p.slopes[2 * term + 1]
+                rest -= w[a] * out[b * n + c] + w[b] * out[a * n + c]
+            out[term * n + c] = rest / w[0]

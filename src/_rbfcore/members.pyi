@@ -1,0 +1,20 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
+from .tree import Nodes
+
+class Chooser:
+    def __init__(self, tree: Nodes, near: int, far: int, reach: float) -> None: ...
+    def choose(
+        self,
+        centres: NDArray[Any],
+        radii: NDArray[Any],
+        members: NDArray[Any],
+        sizes: NDArray[Any],
+        scales: NDArray[Any],
+        fill: NDArray[Any],
+    ) -> int: ...
+    def around_holes(
+        self, centres: NDArray[Any], radius: float, members: NDArray[Any], sizes: NDArray[Any]
+    ) -> int: ...

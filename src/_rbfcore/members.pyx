@@ -1,0 +1,196 @@
+"""The points that a patch is fitted to: the nearest and, where those are lopsided, some far ones.
+
+Far points stand in for the rest of the data, as they would in a global fit. Each point stands for the
+box in which it first parts from a coarser one, and those whose box looks largest from the patch win.
+"""
+
+from libc.math cimport sqrt
+from libc.stdint cimport int32_t
+
+from .search cimport Search, Visit
+from .space cimport RBF_MAX_DIMENSION, Scratch
+from .tree cimport Node, Nodes, square_between, square_to_box, square_to_corner
+
+cdef double NEAR = 1.5  # beyond this many radii, a point must earn its place
+cdef double LOPSIDED = 0.27  # the centroid's distance from the centre, in radii, at 56 points in 2-D
+cdef double THIN = 0.35  # the least variance along any line, as a share of a filled ball's
+
+
+cdef class Chooser:
+    """One thread's scratch space for choosing members."""
+
+    cdef Nodes tree
+    cdef Search search
+    cdef Scratch scratch
+    cdef Visit *heap  # nodes, and points as -1 - position, with the most important on top
+    cdef double *covariance
+    cdef int size, room, far
+    cdef double reach, near_square, far_square, unit
+    cdef const double *centre
+
+    def __init__(self, Nodes tree, int near, int far, double reach):
+        self.tree, self.search, self.far, self.reach = tree, Search(tree, near), far, reach
+        self.room = 16 * (near + far) + 16 * tree.depth
+        self.scratch = Scratch(self.room * sizeof(Visit) + tree.dimension * tree.dimension * sizeof(double))
+        self.heap = <Visit *>self.scratch.memory
+        self.covariance = <double *>(self.heap + self.room)
+
+    def choose(
+        self,
+        const double[:, ::1] centres,
+        const double[::1] radii,
+        int32_t[::1] members,
+        int32_t[::1] sizes,
+        double[::1] scales,
+        double[::1] fill,
+    ):
+        """Write each ball's members one after another, those inside it first and by distance, and return
+        how many there are. A radius of 0 is that of the nearest points. `scales` gets that radius, and
+        `fill` the share of the nearest points that lie in the ball."""
+        cdef Py_ssize_t i, used = 0
+        cdef int j, inside, near, k = self.search.k
+        cdef double square, last
+        with nogil:
+            for i in range(centres.shape[0]):
+                self.centre = &centres[i, 0]
+                self.search.nearest(self.centre)
+                last = self.search.squares[k - 1]
+                square = radii[i] * radii[i] if radii[i] else last
+                inside = near = 0
+                for j in range(k):
+                    members[used + j] = self.search.members[j]
+                    inside += self.search.squares[j] <= square
+                    near += self.search.squares[j] <= NEAR * NEAR * square
+                scales[i], fill[i], sizes[i] = sqrt(last) if last else 1, <double>inside / k, k
+                if k + self.far >= self.tree.count:
+                    sizes[i] += self._add_the_rest(&members[used])
+                elif self.far and last and not self._is_even(last):
+                    self.near_square = last if near == k else NEAR * NEAR * square
+                    self.far_square, self.unit = self.reach * self.reach * last, 1 / last
+                    sizes[i] = near + self._add_far(&members[used + near], k + self.far - near)
+                used += sizes[i]
+        return used
+
+    def around_holes(self, const double[:, ::1] centres, double radius, int32_t[::1] members, int32_t[::1] sizes):
+        """Write the far points of each centre as if there were no data within `radius`; return their number."""
+        cdef Py_ssize_t i, used = 0
+        self.near_square = radius * radius
+        self.far_square, self.unit = 4 * self.reach * self.reach * self.near_square, 1 / self.near_square
+        with nogil:
+            for i in range(centres.shape[0]):
+                self.centre = &centres[i, 0]
+                sizes[i] = self._add_far(&members[used], self.far)
+                used += sizes[i]
+        return used
+
+    cdef int _add_the_rest(self, int32_t *members) noexcept nogil:
+        cdef int i, j, count = self.search.k
+        for i in range(self.tree.count):
+            for j in range(self.search.k):
+                if members[j] == i:
+                    break
+            else:
+                members[count] = i
+                count += 1
+        return count - self.search.k
+
+    cdef bint _is_even(self, double square) noexcept nogil:
+        """Tell whether the nearest points fill their ball: centred, and thin in no direction."""
+        cdef int i, a, b, d = self.tree.dimension, k = self.search.k
+        cdef double mean[RBF_MAX_DIMENSION]
+        cdef double total, off_centre = 0
+        cdef double *c = self.covariance
+        cdef const double *point
+        for a in range(d):
+            total = 0
+            for i in range(k):
+                total += self.tree.points[<Py_ssize_t>self.search.members[i] * d + a] - self.centre[a]
+            mean[a] = total / k
+            off_centre += mean[a] * mean[a]
+        if off_centre > LOPSIDED * LOPSIDED * square:
+            return False
+        # The covariance less the least variance allowed must have a Cholesky factor.
+        for a in range(d):
+            for b in range(a + 1):
+                total = 0
+                for i in range(k):
+                    point = self.tree.points + <Py_ssize_t>self.search.members[i] * d
+                    total += (point[a] - self.centre[a]) * (point[b] - self.centre[b])
+                total = (total / k - mean[a] * mean[b]) / square - (a == b) * THIN / (d + 2)
+                for i in range(b):
+                    total -= c[a * d + i] * c[b * d + i]
+                if a == b and total <= 0:
+                    return False
+                c[a * d + b] = sqrt(total) if a == b else total / c[b * d + b]
+        return True
+
+    cdef int _add_far(self, int32_t *members, int wanted) noexcept nogil:
+        cdef int found = 0
+        cdef Py_ssize_t top, child, i
+        cdef const Node *nodes = self.tree.nodes
+        cdef double size
+        self.size = 0
+        self._offer_point(nodes[0].representative, 4 * self._square_size(0))
+        self._offer_node(0)
+        while self.size and found < wanted:
+            top = self._pop()
+            if top < 0:
+                members[found] = -1 - top
+                found += 1
+            elif nodes[top].size == 1:
+                size = self._square_size(top) / 2
+                for i in range(nodes[top].start, nodes[top].stop):
+                    if i != nodes[top].representative:
+                        self._offer_point(i, size)
+            else:
+                child = top + 1
+                for i in range(2):
+                    if nodes[child].representative != nodes[top].representative:
+                        self._offer_point(nodes[child].representative, self._square_size(top))
+                    self._offer_node(child)
+                    child += nodes[child].size
+        return found
+
+    cdef inline double _square_size(self, Py_ssize_t node) noexcept nogil:
+        cdef int d = self.tree.dimension
+        return square_between(self.tree.boxes + 2 * d * node, self.tree.boxes + 2 * d * node + d, d)
+
+    cdef inline void _offer_point(self, Py_ssize_t i, double size) noexcept nogil:
+        cdef int d = self.tree.dimension
+        cdef double square = square_between(self.centre, self.tree.points + i * d, d)
+        # The margin keeps out a near point whose distance was rounded differently when it was found.
+        if self.near_square * (1 + 1e-12) < square <= self.far_square:
+            self._push(-1 - i, size, square)
+
+    cdef inline void _offer_node(self, Py_ssize_t node) noexcept nogil:
+        cdef int d = self.tree.dimension
+        cdef const double *box = self.tree.boxes + 2 * d * node
+        cdef double square = square_to_box(self.centre, box, d)
+        if square <= self.far_square and square_to_corner(self.centre, box, d) > self.near_square:
+            self._push(node, self._square_size(node), max(square, self.near_square))
+
+    cdef void _push(self, Py_ssize_t item, double size, double square) noexcept nogil:
+        # Size over distance to the power 3/2: nearer than an equal angle would give, since the near screens the far.
+        cdef double key = size / square / sqrt(square * self.unit)
+        cdef int at = self.size
+        if at == self.room:
+            return
+        self.size += 1
+        while at and self.heap[(at - 1) // 2].key < key:
+            self.heap[at] = self.heap[(at - 1) // 2]
+            at = (at - 1) // 2
+        self.heap[at] = Visit(key, item)
+
+    cdef Py_ssize_t _pop(self) noexcept nogil:
+        cdef Py_ssize_t top = self.heap[0].node
+        cdef int at = 0, child = 1
+        self.size -= 1
+        cdef Visit last = self.heap[self.size]
+        while child < self.size:
+            child += self.heap[child + 1].key > self.heap[child].key
+            if self.heap[child].key <= last.key:
+                break
+            self.heap[at] = self.heap[child]
+            at, child = child, 2 * child + 1
+        self.heap[at] = last
+        return top
