@@ -1,5 +1,6 @@
 """Every kind of surface, by the name that `fit` takes and saved files hold."""
 
+from rbfcore._methods.compact import Compact
 from rbfcore._methods.dense import Dense
 from rbfcore._methods.local import Local
 from rbfcore._methods.patches import Patches
@@ -9,5 +10,6 @@ _ALL: list[type[Surface]] = [
     Patches,
     Dense,
     Local,
+    Compact,
 ]
 SURFACES = {surface.method: surface for surface in _ALL}

@@ -19,6 +19,7 @@ from rbfcore._methods.model import Model, Setting
 from rbfcore._methods.surface import Interpolant
 from rbfcore._methods.table import SURFACES
 from rbfcore._selection.choose import choose, reconsider
+from rbfcore._selection.compact import best_compact_smoothing
 from rbfcore._selection.trials import Choice
 from rbfcore.kernels import Kernel, Polyharmonic
 
@@ -132,7 +133,8 @@ def fit_data(data: Data, frame: Frame, method: str, request: Request, runner: Ru
 
     choice, surface = _fit_sites(sites, name, request, runner)
     amount = None if choice is None else choice.smoothing
-    if METHODS[name].is_selected and not amount:
+    is_checked = METHODS[name].is_selected or name == "compact"
+    if is_checked and not amount:
         misfit, rows = _misfit(surface, sites, runner)
         # Small systems are better conditioned than one large one.
         if (
@@ -149,7 +151,7 @@ def fit_data(data: Data, frame: Frame, method: str, request: Request, runner: Ru
             misfit, rows = (0.0, rows) if amount else _misfit(surface, sites, runner)
         if not misfit <= _UNRELIABLE:
             _doubt_misfit(surface, misfit, rows)
-    if request.kernel is not None and (METHODS[name].is_selected or name == "compact"):
+    if request.kernel is not None and is_checked:
         doubt_shape(request.kernel, sites.tree)
 
     setting = Setting(
@@ -160,7 +162,7 @@ def fit_data(data: Data, frame: Frame, method: str, request: Request, runner: Ru
         amount or _given_smoothing(data),
         None if type(frame) is Frame else _given_points(data, sites),
         Envelope.of(sites.tree.low, sites.tree.high, sites.values),
-        "" if choice is None else _what_was_open(request),
+        "" if choice is None else "smoothing" if name == "compact" else _what_was_open(request),
     )
     return Model(surface, setting)
 
@@ -169,6 +171,10 @@ def _fit_sites(
     sites: Sites, name: str, request: Request, runner: Runner
 ) -> tuple[Choice | None, Interpolant]:
     method = METHODS[name]
+    if name == "compact" and request.auto_smoothing:
+        amount = best_compact_smoothing(sites, request, runner)
+        compact = method.fit(sites.smoothed(amount), request, runner)
+        return Choice(compact.kernel, compact.degree, amount), compact
     if not method.is_selected or not _what_was_open(request):
         return None, method.fit(sites, request, runner)
 

@@ -9,6 +9,8 @@ from rbfcore.franke._table import Settings, Table
 # returns a Table; the first line of the function's docstring describes it to the user.
 _PAPERS: list[str] = [
     # in the order printed
+    "_yao",
+    "_skala",
 ]
 
 

@@ -12,6 +12,7 @@ directives = [
 modules = [
   'blend',
   'cover',
+  'balls',
   'dissection',
   'domains',
   'fronts',
