@@ -14,8 +14,10 @@ from types import ModuleType
 
 from rbfcore import kernels
 from rbfcore._core.doubts import RBFWarning
+from rbfcore._methods.implicit_solution import ImplicitSolution
 from rbfcore._methods.model import Model
 from rbfcore._selection.fitting import fit
+from rbfcore._selection.implicit import implicit
 from rbfcore._selection.interpolation import interpolate
 from rbfcore._selection.validation import loocv, select_shape
 from rbfcore._selection.weights import weights
@@ -23,9 +25,11 @@ from rbfcore._selection.weights import weights
 __version__ = "0.1.0"
 
 __all__ = [
+    "ImplicitSolution",
     "Model",
     "RBFWarning",
     "fit",
+    "implicit",
     "interpolate",
     "kernels",
     "loocv",

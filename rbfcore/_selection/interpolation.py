@@ -11,6 +11,7 @@ from rbfcore._core.inputs import read_data, read_targets
 from rbfcore._core.operators import read_operator
 from rbfcore._core.parallel import Runner
 from rbfcore._selection.fitting import fit_data, read_request
+from rbfcore._selection.implicit import implicit, refuse_explicit_options
 from rbfcore.kernels import Kernel
 
 
@@ -57,6 +58,21 @@ def interpolate(
     >>> rbfcore.interpolate(points, points[:, 0] * points[:, 1], [[0.5, 0.4]]).round(6)
     array([0.2])
     """
+    if isinstance(method, str) and method == "implicit":
+        refuse_explicit_options(derivative, smoothing)
+        return implicit(
+            points,
+            values,
+            targets,
+            kernel=kernel,
+            degree=degree,
+            neighbors=neighbors,
+            rescale=rescale,
+            geographic=geographic,
+            nan_policy=nan_policy,
+            threads=threads,
+            progress=progress,
+        ).values
     runner = Runner(threads, progress)
     request = read_request(method, kernel, degree, smoothing, neighbors)
     data = read_data(

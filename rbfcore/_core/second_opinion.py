@@ -1,0 +1,81 @@
+"""A check of indirect results against a plain local fit, whose own error is known."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rbfcore._core.arrays import Floats
+from rbfcore._core.domains import Domains, LocalSystems, chunk_size
+from rbfcore._core.operators import Operator
+from rbfcore._core.options import default_neighbors
+from rbfcore._core.parallel import Runner
+from rbfcore._core.sites import Sites
+from rbfcore.kernels import Polyharmonic
+
+# Differences below this share of the result's range pass: for values, and for derivatives.
+_NEGLIGIBLE = 3e-3, 5e-2
+_CLOSE, _ALLOWED = 3.0, 10.0  # times the local error of the plain fit
+_ORDINARY_GAIN = 30.0  # up to here, amplifying the data's roughness is the method's nature and no fault
+_GROSS = 0.5  # of the range: no gain excuses this
+_ROUNDING = 1e-6
+
+
+class Opinion(NamedTuple):
+    """How some results compare with the plain fit."""
+
+    excess: Floats  # each one's difference, or 0 where the roughness of the data explains it
+    is_close: bool  # whether all are about as good as the plain fit
+    distance: float  # the root of the summed squares of all differences, in ranges
+
+
+def second_opinion(
+    sites: Sites, targets: Floats, operator: Operator, results: Floats, gains: Floats, runner: Runner
+) -> Opinion:
+    """Compare results with a plain local estimate.
+
+    `targets` are in spatial order, `results` is (targets, columns) for a real operator, and `gains` says
+    by how much each result magnifies independent errors in the data.
+    """
+    size = min(default_neighbors(sites.dimension, 1), len(sites))
+    # A rough kernel would hide faults behind its own error, and a smoother one is wild on real surveys.
+    systems = LocalSystems(sites.points, Polyharmonic(3), 1)
+    chunk = chunk_size(systems.kernel, size, sites.values.shape[1])
+    estimates, own_gains = np.empty(results.shape), np.empty(len(targets))
+
+    def estimate(part: slice) -> None:
+        members = sites.tree.nearest(targets[part], size)
+        weights = systems.weights(Domains.of_rows(members), targets[part], operator.at(part))
+        weights = weights.reshape(members.shape)
+        estimates[part] = np.einsum("tm,tmc->tc", weights, sites.values.take(members, axis=0))
+        own_gains[part] = np.linalg.norm(weights, axis=1)
+
+    runner.chunks(estimate, len(targets), chunk, "checking")
+    spread = abs(estimates).max(axis=0) if operator.order else np.ptp(sites.values, axis=0)
+    floor = _NEGLIGIBLE[operator.order > 0] * spread
+    floor = floor + _ROUNDING * own_gains[:, None] * abs(sites.values).max(axis=0)
+    differences = np.nan_to_num(abs(results - estimates), nan=np.inf, posinf=np.inf)
+    suspects = np.flatnonzero((differences > floor).any(axis=1))
+    excess = np.zeros(len(targets))
+
+    def judge(part: slice) -> bool:
+        rows = suspects[part]
+        members = sites.tree.nearest(targets[rows], size)
+        centres = sites.points[members[:, 0]]
+        radii = np.linalg.norm(sites.points[members] - centres[:, None], axis=2).max(axis=1)
+        domains = replace(Domains.of_rows(members), centres=centres, scales=np.where(radii > 0, radii, 1))
+        residuals = np.nan_to_num(systems.leave_one_out(domains, sites.values, size)[0], posinf=0, neginf=0)
+        roughness = np.hypot.reduce(residuals, axis=1, initial=0) / size**0.5
+        own, gain = own_gains[rows, None], gains[rows, None]
+        plain = np.maximum(_ALLOWED * own * roughness, floor[rows])
+        amplified = _ALLOWED * np.where(gain <= _ORDINARY_GAIN * own, gain, 0) * roughness
+        allowed = np.maximum(plain, np.minimum(amplified, _GROSS * spread))
+        excess[rows] = np.where(differences[rows] > allowed, differences[rows], 0).max(axis=1)
+        return bool((differences[rows] <= np.maximum(_CLOSE * own * roughness, floor[rows])).all())
+
+    is_close = all(runner.chunks(judge, len(suspects), chunk, "checking"))
+    return Opinion(
+        excess,
+        is_close,
+        float(np.hypot.reduce(differences[:, spread > 0] / spread[spread > 0], None, initial=0)),
+    )
