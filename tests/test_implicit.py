@@ -31,6 +31,7 @@ def equations(points, targets, algorithm, neighbors, **options):
 
 
 @both
+@pytest.mark.filterwarnings("ignore:the implicit system determines")  # sets this coarse earn the warning
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 def test_values_solve_the_papers_least_squares_system(algorithm, dimension):
     nodes = halton(270, [(0, 1)] * dimension) + np.random.default_rng(0).normal(0, 1e-5, (270, dimension))
@@ -145,6 +146,18 @@ def test_missing_data():
 @both
 def test_one_point_gives_the_constant(algorithm):
     np.testing.assert_array_equal(implicit([[1, 2]], [5], TARGETS, algorithm=algorithm).values, 5)
+
+
+@both
+def test_constant_data_stay_constant(algorithm):
+    np.testing.assert_allclose(implicit(POINTS, np.full(100, 3), TARGETS, algorithm=algorithm).values, 3)
+
+
+@pytest.mark.parametrize("kernel", [Gaussian(1e-6), Gaussian(30.0), Multiquadric(1e4)])
+@pytest.mark.parametrize("level", [0, 1e6])
+def test_kernel_that_is_too_flat_or_too_narrow_warns(kernel, level):
+    with pytest.warns(RBFWarning, match="unreliable"):
+        solve(values=VALUES + level, kernel=kernel)
 
 
 def test_points_on_a_line():

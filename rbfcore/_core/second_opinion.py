@@ -16,9 +16,9 @@ from rbfcore.kernels import Polyharmonic
 # Differences below this share of the result's range pass: for values, and for derivatives.
 _NEGLIGIBLE = 3e-3, 5e-2
 _CLOSE, _ALLOWED = 3.0, 10.0  # times the local error of the plain fit
-_ORDINARY_GAIN = 30.0  # up to here, amplifying the data's roughness is the method's nature and no fault
-_GROSS = 0.5  # of the range: no gain excuses this
-_ROUNDING = 1e-6
+# On rough data the method magnifies the roughness at a few targets. That is its nature and no fault, up to
+# this share of the targets, this gain, and this share of the range.
+_RARE, _ORDINARY_GAIN, _GROSS = 0.02, 30.0, 0.5
 
 
 class Opinion(NamedTuple):
@@ -51,29 +51,35 @@ def second_opinion(
         own_gains[part] = np.linalg.norm(weights, axis=1)
 
     runner.chunks(estimate, len(targets), chunk, "checking")
-    spread = abs(estimates).max(axis=0) if operator.order else np.ptp(sites.values, axis=0)
-    floor = _NEGLIGIBLE[operator.order > 0] * spread
-    floor = floor + _ROUNDING * own_gains[:, None] * abs(sites.values).max(axis=0)
+    sizes, ranges = abs(sites.values).max(axis=0), np.ptp(sites.values, axis=0)
+    ranges = np.where(ranges > 0, ranges, sizes)
+    spread = abs(estimates).max(axis=0) if operator.order else ranges
+    floor = _NEGLIGIBLE[operator.order > 0] * spread + own_gains[:, None] * (1e-6 * ranges + 1e-12 * sizes)
     differences = np.nan_to_num(abs(results - estimates), nan=np.inf, posinf=np.inf)
     suspects = np.flatnonzero((differences > floor).any(axis=1))
-    excess = np.zeros(len(targets))
+    gaps, floor = differences[suspects], floor[suspects]
+    roughness = np.empty(floor.shape)
 
-    def judge(part: slice) -> bool:
-        rows = suspects[part]
-        members = sites.tree.nearest(targets[rows], size)
+    def measure(part: slice) -> None:
+        members = sites.tree.nearest(targets[suspects[part]], size)
         centres = sites.points[members[:, 0]]
         radii = np.linalg.norm(sites.points[members] - centres[:, None], axis=2).max(axis=1)
         domains = replace(Domains.of_rows(members), centres=centres, scales=np.where(radii > 0, radii, 1))
-        residuals = np.nan_to_num(systems.leave_one_out(domains, sites.values, size)[0], posinf=0, neginf=0)
-        roughness = np.hypot.reduce(residuals, axis=1, initial=0) / size**0.5
-        own, gain = own_gains[rows, None], gains[rows, None]
-        plain = np.maximum(_ALLOWED * own * roughness, floor[rows])
-        amplified = _ALLOWED * np.where(gain <= _ORDINARY_GAIN * own, gain, 0) * roughness
-        allowed = np.maximum(plain, np.minimum(amplified, _GROSS * spread))
-        excess[rows] = np.where(differences[rows] > allowed, differences[rows], 0).max(axis=1)
-        return bool((differences[rows] <= np.maximum(_CLOSE * own * roughness, floor[rows])).all())
+        residuals = systems.leave_one_out(domains, sites.values, inner := -(-size // 2))[0]
+        residuals = np.nan_to_num(residuals, posinf=0, neginf=0)
+        roughness[part] = np.hypot.reduce(residuals, axis=1, initial=0) / inner**0.5
 
-    is_close = all(runner.chunks(judge, len(suspects), chunk, "checking"))
+    runner.chunks(measure, len(suspects), chunk, "checking")
+    own, gain = own_gains[suspects, None], gains[suspects, None]
+    is_close = bool((gaps <= np.maximum(_CLOSE * own * roughness, floor)).all())
+    allowed = np.maximum(_ALLOWED * own * roughness, floor)
+    if (gaps > allowed).any(axis=1).sum() <= _RARE * len(targets):
+        amplified = (
+            2 * _ALLOWED * np.where(gain <= _ORDINARY_GAIN * own, np.maximum(gain, own), 0) * roughness
+        )
+        allowed = np.maximum(allowed, np.minimum(amplified, _GROSS * spread))
+    excess = np.zeros(len(targets))
+    excess[suspects] = np.where(gaps > allowed, gaps, 0).max(axis=1)
     return Opinion(
         excess,
         is_close,

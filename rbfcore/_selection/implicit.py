@@ -106,23 +106,26 @@ def implicit(
     places, rows = _distinct_targets(table, frame, runner)
     layout = Layout(sites, places, rows.first, algorithm, size, runner)
     if chosen.epsilon is None:
-        system = _solve_with_best_shape(layout, Request(chosen, wanted, size), runner)
+        system = _solve_with_best_shape(layout, chosen, wanted, runner)
     else:
         system = ImplicitSystem(layout, chosen, wanted, runner)
     system.doubt_values()
     return ImplicitSolution(system, data, frame, rows, shape)
 
 
-def _solve_with_best_shape(layout: Layout, request: Request, runner: Runner) -> ImplicitSystem:
+def _solve_with_best_shape(
+    layout: Layout, family: Kernel, degree: int | None, runner: Runner
+) -> ImplicitSystem:
     """Solve with the cross-validated shape, or a flatter one if that comes closer to a plain fit.
 
     Cross-validation judges an explicit fit. On rough data it favours shapes with which the implicit system
     magnifies the roughness.
     """
-    sites, degree = layout.sites, request.degree
-    kernel = best_shape(
-        sites, "local", dataclasses.replace(request, degree=-1 if degree is None else degree), runner
-    )
+    sites = layout.sites
+    if degree is None and (sites.values == sites.values[0]).all():
+        degree = 0  # constant data favour no shape, and this fits them with any
+    size = max(len(layout.domains.members) // len(sites), 2 * sites.dimension + 2)
+    kernel = best_shape(sites, "local", Request(family, -1 if degree is None else degree, size), runner)
     best = ImplicitSystem(layout, kernel, degree, runner)
     assert kernel.epsilon is not None
     for epsilon in (kernel.epsilon / 2, *(flat / sites.tree.spacing() for flat in _FLAT_SHAPES)):
