@@ -1,8 +1,11 @@
 """Warnings about results that may not be trusted."""
 
+import contextlib
 import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextvars import ContextVar
 from types import FrameType
 
 import numpy as np
@@ -10,6 +13,7 @@ import numpy as np
 from rbfcore._core.arrays import Indices
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_HELD: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 
 class RBFWarning(UserWarning):
@@ -27,8 +31,22 @@ class RBFWarning(UserWarning):
     __module__ = "rbfcore"
 
 
+@contextlib.contextmanager
+def held_doubts() -> Iterator[list[str]]:
+    """Collect this thread's doubts in a list. Unlike `warnings.catch_warnings`, it leaves other threads alone."""
+    messages: list[str] = []
+    token = _HELD.set(messages)
+    try:
+        yield messages
+    finally:
+        _HELD.reset(token)
+
+
 def warn(message: str) -> None:
     """Raise an `RBFWarning` that points at the user's own line."""
+    if (held := _HELD.get()) is not None:
+        held.append(message)
+        return
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):

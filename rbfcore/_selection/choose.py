@@ -93,10 +93,14 @@ def _best_of(trial: Trial, choices: list[Choice], auto_smoothing: bool, runner: 
 
 def choose(sites: Sites, method: str, request: Request, runner: Runner) -> Choice:
     """Return the best choice that keeps whatever the request fixes."""
-    trial = make_trial(sites, method, request)
+    return choose_by(make_trial(sites, method, request), request, runner)
+
+
+def choose_by(trial: Trial, request: Request, runner: Runner) -> Choice:
+    """Do what `choose` does, with a given trial."""
     if request.kernel is None:
         return _best_of(trial, candidates(trial, request), request.auto_smoothing, runner)
-    degree = settle_degree(request.kernel, request.degree, sites.dimension, trial.size)
+    degree = settle_degree(request.kernel, request.degree, trial.sites.dimension, trial.size)
     return complete(trial, Choice(request.kernel, degree), request.auto_smoothing, runner)
 
 
