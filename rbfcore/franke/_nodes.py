@@ -1,12 +1,12 @@
 """Points in a box on which to try a method."""
 
-import operator
 from typing import Any
 
 import numpy as np
 
 from rbfcore._core.arrays import Floats
 from rbfcore._core.memory import require_memory
+from rbfcore._core.options import whole_number
 
 _UNIT_SQUARE = ((0.0, 1.0), (0.0, 1.0))
 
@@ -30,7 +30,7 @@ def grid(side: int, bounds: Any = _UNIT_SQUARE) -> Floats:
     >>> grid(2).tolist()
     [[0.0, 0.0], [0.0, 1.0], [1.0, 0.0], [1.0, 1.0]]
     """
-    box, side = _box(bounds), _whole(side, "side")
+    box, side = _box(bounds), whole_number(side, "side", 0)
     _require_room(side ** len(box), box)
     axes = np.meshgrid(*(np.linspace(low, high, side) for low, high in box), indexing="ij", copy=False)
     return np.stack(axes, axis=-1).reshape(-1, len(box))
@@ -57,7 +57,7 @@ def halton(count: int, bounds: Any = _UNIT_SQUARE) -> Floats:
     """
     from scipy.stats import qmc  # slow to import
 
-    box, count = _box(bounds), _whole(count, "count")
+    box, count = _box(bounds), whole_number(count, "count", 0)
     _require_room(count, box)
     unit = qmc.Halton(len(box), scramble=False).random(count + 1)[1:]
     return np.ascontiguousarray(box[:, 0] + unit * (box[:, 1] - box[:, 0]))
@@ -98,16 +98,6 @@ def _box(bounds: Any) -> Floats:
     if box.shape[1:] != (2,) or not np.isfinite(box).all() or not (box[:, 0] < box[:, 1]).all():
         raise ValueError(f"bounds must be [(low, high), ...], finite and with low < high, not {bounds!r}")
     return box
-
-
-def _whole(number: int, name: str) -> int:
-    try:
-        number = operator.index(number)
-    except TypeError:
-        raise TypeError(f"{name} must be a whole number, not {number!r}") from None
-    if number < 0:
-        raise ValueError(f"{name} must not be negative, and is {number}")
-    return number
 
 
 def _require_room(count: int, box: Floats) -> None:
