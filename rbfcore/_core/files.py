@@ -1,0 +1,66 @@
+"""Files that are written whole or not at all."""
+
+import contextlib
+import errno
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+FilePath = str | os.PathLike[str]
+
+
+def _is_stream(path: FilePath) -> bool:
+    """Tell a pipe or a device, which must be written to and never replaced."""
+    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+
+
+def _open_draft(path: FilePath) -> tuple[Path, Path, BinaryIO]:
+    """Return the file that a path leads to, and a new one beside it, by name and open."""
+    final = Path(os.path.realpath(path))
+    draft = final.parent / f".rbfcore-{secrets.token_hex(6)}.part"
+    if final.is_dir() or os.fspath(path).endswith(("/", os.sep)):
+        raise IsADirectoryError(errno.EISDIR, "that is a folder; give the name of a file", os.fspath(path))
+    if not final.parent.is_dir():
+        raise FileNotFoundError(errno.ENOENT, "its folder does not exist", os.fspath(path))
+    if final.exists() and not os.access(final, os.W_OK):
+        raise PermissionError(errno.EACCES, "the file is read-only", os.fspath(path))
+    try:
+        return final, draft, draft.open("xb")
+    except OSError as error:
+        raise OSError(
+            error.errno, f"cannot write in its folder ({error.strerror})", os.fspath(path)
+        ) from None
+
+
+def require_writable(path: FilePath) -> None:
+    """Raise the `OSError` that `replacing` would start with, and leave nothing behind."""
+    if not _is_stream(path):
+        _, draft, file = _open_draft(path)
+        file.close()
+        draft.unlink()
+
+
+@contextlib.contextmanager
+def replacing(path: FilePath) -> Iterator[BinaryIO]:
+    """Yield a file that takes the place of `path` if the block ends well, and vanishes if not."""
+    if _is_stream(path):
+        with open(path, "wb") as stream:
+            yield stream
+        return
+    final, draft, file = _open_draft(path)
+    try:
+        with file:
+            yield file
+        with draft.open("r+b") as written:  # anew, since some writers close the file that they are given
+            os.fsync(written.fileno())
+        if final.exists():
+            shutil.copymode(final, draft)
+        os.replace(draft, final)
+    except OSError as error:
+        error.filename, error.filename2 = os.fspath(path), None
+        raise
+    finally:
+        draft.unlink(missing_ok=True)

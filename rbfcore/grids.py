@@ -1,0 +1,104 @@
+"""Models on regular grids, as labelled arrays. This needs the ``xarray`` extra."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rbfcore._core import grid as _grid
+from rbfcore._core.frames import Geographic
+from rbfcore._core.parallel import Runner
+from rbfcore._methods.model import Model
+
+if TYPE_CHECKING:
+    import xarray
+
+__all__ = ["to_xarray"]
+
+
+def to_xarray(
+    model: Model,
+    *,
+    spacing: ArrayLike | None = None,
+    shape: ArrayLike | None = None,
+    region: ArrayLike | None = None,
+    max_distance: float | None = None,
+    derivative: Any = None,
+    dims: Sequence[str] | None = None,
+    name: str = "value",
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> "xarray.DataArray":
+    """Evaluate a model on a regular grid.
+
+    Parameters
+    ----------
+    model : Model
+    spacing : float or (d,) array_like, optional
+        The step along all axes, or along each. Without a `region`, the nodes are the multiples of the step
+        that just cover the model's centers; with one, they start at its low limits and stay inside it.
+    shape : int or (d,) array_like, optional
+        In place of `spacing`, the number of nodes, as (nx, ny, ...). Both limits of each axis are nodes.
+    region : array_like, optional
+        (xmin, xmax, ymin, ymax, ...) or [(xmin, xmax), ...]. By default, the box around the model's centers.
+        For a geographic model it may cross the date line, as (170, -170, ...) does; longitudes keep rising.
+    max_distance : float, optional
+        Nodes farther than this from every center are NaN. For a geographic model, it is in degrees of arc.
+    derivative : tuple of int, "laplacian" or mapping, optional
+        As in a call of the model, with constant coefficients.
+    dims : sequence of str, optional
+        Names for the points' axes, in their order. By default x, y and z, or longitude and latitude.
+    name : str
+        The array's name.
+    threads, progress
+        As in a call of the model.
+
+    Returns
+    -------
+    xarray.DataArray
+        With the axes reversed, as in (y, x), which is what plots and NetCDF readers expect.
+        Vector values add a last dimension, "component".
+
+    Examples
+    --------
+    >>> import rbfcore
+    >>> plane = rbfcore.fit([[0, 0], [2, 0], [0, 1], [2, 1]], [0, 2, 3, 5], kernel="thin_plate")
+    >>> grid = rbfcore.grids.to_xarray(plane, spacing=0.5)
+    >>> dict(grid.sizes), round(float(grid.sel(x=1.0, y=0.5)), 6)
+    ({'y': 3, 'x': 5}, 2.5)
+    """
+    try:
+        import xarray
+    except ImportError:
+        raise ImportError('to_xarray needs xarray; install it with: pip install "rbfcore[xarray]"') from None
+    if not isinstance(model, Model):
+        raise TypeError(f"model must be a Model, as rbfcore.fit returns, not {type(model).__name__}")
+    setting, runner = model._setting, Runner(threads, progress)
+    geographic, reach = isinstance(setting.frame, Geographic), _grid.read_max_distance(max_distance)
+    names = _grid.axis_names(setting.dimension, geographic) if dims is None else np.ravel(dims).tolist()
+    if not len(names) == len(set(names)) == setting.dimension:
+        raise ValueError(f"dims must be {setting.dimension} different names, one for each axis, not {dims!r}")
+    grid = _grid.Grid.over(
+        model.centers,
+        spacing=spacing,
+        shape=shape,
+        region=region,
+        geographic=geographic,
+        columns=setting.value_shape.columns,
+    )
+    nodes = grid.nodes()
+    near = None if reach is None else _grid.within_reach(model.centers, nodes, reach, geographic, runner)
+    found = model(nodes if near is None else nodes[near], derivative, threads=threads, progress=progress)
+    rank = found.ndim - 1
+    components = ["component"] if rank == 1 else [f"component_{index}" for index in range(rank)]
+    return xarray.DataArray(
+        _grid.spread(found, near).reshape(grid.shape + found.shape[1:]),
+        dims=[*names[::-1], *components],
+        coords={
+            label: (label, axis, _grid.geographic_attributes(index) if geographic else {})
+            for index, (label, axis) in enumerate(zip(names, grid.axes, strict=True))
+        },
+        name=name,
+        attrs={"method": model.method, "kernel": repr(model.kernel), "degree": model.degree},
+    )
