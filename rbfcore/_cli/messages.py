@@ -1,0 +1,66 @@
+"""What goes to standard error, and the library's messages in the command's terms."""
+
+import contextlib
+import re
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from rbfcore._core.arrays import Indices
+from rbfcore._core.doubts import RBFWarning
+
+# Says where some rows of an array came from.
+Locator = Callable[[list[int]], str]
+
+_KEYWORD = re.compile(
+    r"\b(method|kernel|smoothing|nan_policy|neighbors|rescale|geographic)=(?:True|'(\w+)'|(\d+))(?: to fit$)?"
+)
+_ROWS = re.compile(r"\brows? (\d+(?:, \d+)*)")
+_SUBJECT = re.compile(r"target|point|site")
+
+
+def report(kind: str, message: str) -> None:
+    """Print a warning or an error as one line."""
+    print(f"rbfcore: {kind}: {' '.join(message.splitlines())}", file=sys.stderr)
+
+
+def narrator(quiet: bool) -> Callable[[str], None]:
+    """Return the function that tells of progress and choices."""
+    return lambda text: None if quiet else print(text, file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def warnings_as_lines(reword: Callable[[str], str] = str) -> Iterator[None]:
+    def show(message: Warning | str, *place: Any, **more: Any) -> None:
+        report("warning", reword(str(message)))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", RBFWarning)
+        warnings.showwarning = show
+        yield
+
+
+def in_file(source: str, lines: Indices) -> Locator:
+    return lambda rows: f"{source}, line{'s' * (len(rows) > 1)} {', '.join(str(lines[row]) for row in rows)}"
+
+
+@contextlib.contextmanager
+def in_command_terms(data: Locator, targets: Locator | None = None) -> Iterator[None]:
+    """Reword the library's warnings and errors, with options for keywords and lines for rows."""
+
+    def locate(found: re.Match[str]) -> str:
+        is_target = _SUBJECT.findall(found.string[: found.start()])[-1:] == ["target"]
+        return (targets if is_target and targets else data)([int(row) for row in found[1].split(", ")])
+
+    def option(found: re.Match[str]) -> str:
+        return f"--{found[1].replace('_', '-')} {found[2] or found[3] or ''}".strip()
+
+    def reword(message: str) -> str:
+        return _ROWS.sub(locate, _KEYWORD.sub(option, message))
+
+    try:
+        with warnings_as_lines(reword):
+            yield
+    except ValueError as error:
+        raise ValueError(reword(str(error))) from None

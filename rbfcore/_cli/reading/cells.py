@@ -1,0 +1,94 @@
+"""What one cell of a table holds, and the splitting of a line into cells."""
+
+import csv
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+SPACES = " "  # as a delimiter, any run of spaces and tabs
+
+_MISSING = frozenset(
+    [
+        "",
+        "-",
+        "--",
+        "?",
+        ".",
+        "*",
+        "na",
+        "n/a",
+        "n.a.",
+        "nan",
+        "-nan",
+        "<na>",
+        "null",
+        "none",
+        "missing",
+        "#n/a",
+        "#nv",
+    ]
+)
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#+")
+_DASHES = str.maketrans("−–‒‐‑’", "-----'")
+_SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"(?![^ \t])|([^ \t]+)')
+_TRAILING_COMMENT = re.compile(r"[ \t]#(?: .*)?$")
+_MEASUREMENT = re.compile(r"[<>~≈$€£]? ?[-+−]?\d+([.,]\d+)?( ?(°.*|%|[NSEW]|[kcm]?m|ft)| [^\W\d][\w/]{0,4})?")
+
+
+def _grammar(mark: str, groupers: str) -> re.Pattern[str]:
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{groupers}]\d{{3}})+)"
+    return re.compile(rf"[-+]?(?:{whole}(?:[{mark}]\d+)?|\d+\.(?<=[{mark}])|[{mark}]\d+)(?:[eEdD][-+]?\d+)?")
+
+
+_GRAMMARS = {".": _grammar(".", ", '"), ",": _grammar(",", ". '")}
+_PLAIN = {".": str.maketrans("dD", "ee", ", '"), ",": str.maketrans("dD,", "ee.", ". '")}
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """Return the cells of a line, without their quotes."""
+    if delimiter == SPACES:
+        return [quoted or bare for quoted, bare in _SPACED_CELL.findall(_TRAILING_COMMENT.sub("", line))]
+    if '"' not in line:
+        return line.split(delimiter)
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:  # a cell of enormous length
+        return [line]
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in _MISSING or _SPREADSHEET_ERROR.fullmatch(cell.strip()) is not None
+
+
+def to_number(cell: str, mark: str) -> float | None:
+    """Return the number that a cell spells with this decimal mark, if it does."""
+    text = cell.strip() if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_DASHES).strip()
+    if text[:1] + text[-1:] == "()":  # negative, to an accountant
+        text = "-" + text[1:-1]
+    elif text.endswith("-"):
+        text = "-" + text[:-1]
+    if _GRAMMARS[mark].fullmatch(text):
+        return float(text.translate(_PLAIN[mark]))
+    if text.lower().lstrip("+-") in ("inf", "infinity", "∞"):
+        return -math.inf if text[0] == "-" else math.inf
+    return None
+
+
+def is_number(cell: str) -> bool:
+    return to_number(cell, ".") is not None or to_number(cell, ",") is not None
+
+
+def is_text(cell: str) -> bool:
+    return not is_missing(cell) and not is_number(cell)
+
+
+def is_measurement(cell: str) -> bool:
+    """Tell a number, or one with a unit or a bound such as "12 m" or "<0.5", from a label or a date."""
+    return is_number(cell) or _MEASUREMENT.fullmatch(cell.strip()) is not None
+
+
+def proven_marks(cells: Iterable[str]) -> list[str]:
+    """Return the decimal mark of each cell that can be read with only one: 1,5 can, and 1,500 cannot."""
+    readings = ([mark for mark in ".," if to_number(cell, mark) is not None] for cell in cells)
+    return [marks[0] for marks in readings if len(marks) == 1]
