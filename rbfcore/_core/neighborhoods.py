@@ -7,7 +7,6 @@ from rbfcore._core.arrays import Floats
 from rbfcore._core.domains import Domains
 from rbfcore._core.polynomials import term_count
 from rbfcore._core.tree import Tree
-from rbfcore.kernels import Kernel, Polyharmonic
 
 _NEAR = {1: 20, 2: 56, 3: 96, 4: 160}
 _NEAR_WHEN_SMOOTHING = {1: 200, 2: 160, 3: 200, 4: 240}  # noise is averaged over no more than a patch
@@ -26,15 +25,7 @@ def far_count(dimension: int) -> int:
     return _FAR.get(dimension, 48)
 
 
-def far_reach(kernel: Kernel, degree: int) -> float:
-    """Return how far, in radii of the near points, a far point may be before its powers drown theirs."""
-    growth = max(kernel.power if isinstance(kernel, Polyharmonic) else 1, degree, 1)
-    return float(10 ** (6 / growth))
-
-
-def neighborhoods(
-    tree: Tree, centres: Floats, radii: Floats, near: int, far: int, reach: float
-) -> tuple[Domains, Floats]:
+def neighborhoods(tree: Tree, centres: Floats, radii: Floats, near: int, far: int) -> tuple[Domains, Floats]:
     """Return the domains of some balls, and the share of the `near` points that lies inside each.
 
     Members inside the ball come first, nearest first. A radius of 0 stands for that of the near points.
@@ -42,12 +33,12 @@ def neighborhoods(
     count = len(centres)
     members, sizes = np.empty(count * (near + far), np.int32), np.empty(count, np.int32)
     scales, fill = np.empty(count), np.empty(count)
-    used = Chooser(tree.nodes, near, far, reach).choose(centres, radii, members, sizes, scales, fill)
+    used = Chooser(tree.nodes, near, far, tree.has_gaps).choose(centres, radii, members, sizes, scales, fill)
     return Domains.of_sizes(sizes, members[:used], centres, scales), fill
 
 
-def around_holes(tree: Tree, centres: Floats, radius: float, size: int, reach: float) -> Domains:
+def around_holes(tree: Tree, centres: Floats, radius: float, size: int) -> Domains:
     """Return the domains that patches at the centres would have if the data had holes of this radius there."""
     members, sizes = np.empty(len(centres) * size, np.int32), np.empty(len(centres), np.int32)
-    used = Chooser(tree.nodes, 1, size, reach).around_holes(centres, radius, members, sizes)
+    used = Chooser(tree.nodes, 1, size).around_holes(centres, radius, members, sizes)
     return Domains.of_sizes(sizes, members[:used], centres, np.full(len(centres), 1.5 * radius))

@@ -54,9 +54,9 @@ class Envelope:
         elif len(rows := np.concatenate(wild)):
             extreme = results[rows].flat[abs(results[rows]).argmax()]
             warn(
-                f"the result is unreliable at {len(rows)} of the targets ({list_rows(rows)}): it reaches {extreme:.3g}, "
-                f"while the data run from {self.least:.3g} to {self.most:.3g}. The fit overshoots in gaps or between "
-                "points that disagree; use a rougher kernel, such as 'linear', or smoothing"
+                f"the result is unreliable at {len(rows)} of the targets ({list_rows(rows)}): it reaches "
+                f"{extreme:.3g}, while the data run from {self.least:.3g} to {self.most:.3g}. The fit "
+                "overshoots in gaps or between points that disagree; use a rougher kernel, or smoothing"
             )
 
     def state(self) -> dict[str, Any]:

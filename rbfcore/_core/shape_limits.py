@@ -24,14 +24,20 @@ def narrowest(kernel: Kernel, dimension: int) -> float:
     return float(arguments[np.argmax(unit(arguments, dimension=dimension) < _LEAST_OVERLAP * unit(0.0))])
 
 
-def doubt_shape(kernel: Kernel, tree: Tree, *, flat_too: bool = False) -> None:
-    """Warn if the user's kernel is too narrow for the points or, where no residual can tell, too flat."""
+def warn_of_shape(kernel: Kernel, fault: str, spacing: float) -> None:
+    warn(
+        f"{kernel!r} is too {fault} for points about {spacing:.3g} apart, so the result is unreliable; "
+        f"try an epsilon near {0.2 / spacing:.2g}, or leave it to cross-validation"
+    )
+
+
+def doubt_shape(kernel: Kernel, tree: Tree, *, flat_too: bool = False) -> bool:
+    """Warn if the user's kernel is too narrow or, where no residual can tell, too flat. Tell whether it is."""
     if isinstance(kernel, Polyharmonic) or not kernel.epsilon or len(tree.points) < 2:
-        return
+        return False
     spacing = tree.spacing()
     is_narrow = kernel.epsilon * spacing > narrowest(kernel._with_epsilon(None), tree.points.shape[1])
-    if is_narrow or (flat_too and kernel.epsilon * spacing < _FLATTEST):
-        warn(
-            f"{kernel!r} is too {'narrow' if is_narrow else 'flat'} for points about {spacing:.3g} apart, so the "
-            f"result is unreliable; try an epsilon near {0.2 / spacing:.2g}, or leave it to cross-validation"
-        )
+    is_flat = flat_too and kernel.epsilon * spacing < _FLATTEST
+    if is_narrow or is_flat:
+        warn_of_shape(kernel, "narrow" if is_narrow else "flat", spacing)
+    return is_narrow or is_flat

@@ -1,5 +1,7 @@
 """Points in spatial order, and searches among them."""
 
+import functools
+
 import numpy as np
 
 from _rbfcore.search import Search
@@ -112,6 +114,22 @@ class Tree:
 
     def spacing(self) -> float:
         """Return the typical distance from a point to the ring of its neighbours: on a grid, the step."""
+        return self._spacing
+
+    @functools.cached_property
+    def _spacing(self) -> float:
         count = min(2 * self.points.shape[1] + 1, len(self.points))
         distances = self.nearest_with_distances(self.points[self.sample(31)], count)[1][:, -1]
         return float(np.sort(distances)[len(distances) // 2]) or 1.0
+
+    @functools.cached_property
+    def gaps(self) -> Floats:
+        """How far from the data some places among them are, in rising order."""
+        sample = self.points[self.sample(127)]
+        probes = 0.618 * sample + 0.382 * sample[np.arange(len(sample)) * 48 % len(sample)]
+        return np.sort(self.nearest_with_distances(probes, 1)[1][:, 0])
+
+    @functools.cached_property
+    def has_gaps(self) -> bool:
+        """Whether most places are farther from the data than the data are from each other, as with tracks."""
+        return bool(self.gaps[len(self.gaps) // 2] > 0.8 * self.spacing())

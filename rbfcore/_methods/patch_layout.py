@@ -47,14 +47,14 @@ class Layout:
     size: int
 
     @classmethod
-    def over(cls, tree: Tree, size: int, reach: float, runner: Runner) -> "Layout":
+    def over(cls, tree: Tree, size: int, runner: Runner) -> "Layout":
         box, far = _padded_box(tree), far_count(len(tree.low))
         flags = _halve(tree, box, size, runner)
         cover = cells.Cover(box, flags)
         centres, radii = cover.centres, cover.radii
         require_memory(16.0 * len(radii) * size, f"a cover of {len(radii):,} patches", "use method='local'")
         found = runner.chunks(
-            lambda part: neighborhoods(tree, centres[part], radii[part], size, far, reach),
+            lambda part: neighborhoods(tree, centres[part], radii[part], size, far),
             len(radii) - 1,
             512,
             "searching",

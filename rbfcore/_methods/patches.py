@@ -13,7 +13,7 @@ from _rbfcore.blend import Blend, ball_weight
 from rbfcore._core.arrays import Floats, Indices
 from rbfcore._core.domains import LocalSystems, chunk_size
 from rbfcore._core.memory import require_memory
-from rbfcore._core.neighborhoods import default_patch_size, far_reach
+from rbfcore._core.neighborhoods import default_patch_size
 from rbfcore._core.operators import VALUE
 from rbfcore._core.options import MAX_NEIGHBORS, Request, settle_degree, settle_neighbors
 from rbfcore._core.parallel import Runner
@@ -81,7 +81,7 @@ class Patches(Interpolant):
         default = default_patch_size(dimension, degree, sites.smoothing is not None)
         size = settle_neighbors(request.neighbors, default, len(sites))
         degree = settle_degree(kernel, degree, dimension, size)
-        layout = Layout.over(sites.tree, size, far_reach(kernel, degree), runner)
+        layout = Layout.over(sites.tree, size, runner)
         return cls._solve(
             layout, LocalSystems(sites.points, kernel, degree, sites.smoothing), sites.values, runner
         )

@@ -11,15 +11,16 @@ from rbfcore._core.parallel import Runner
 from rbfcore._core.polynomials import term_count
 from rbfcore._core.sites import Sites
 from rbfcore._selection.parameters import complete
-from rbfcore._selection.trials import Choice, DenseTrial, SampleTrial, Trial
+from rbfcore._selection.trials import EXACT, Choice, DenseTrial, SampleTrial, Trial
 from rbfcore.kernels import Kernel, Matern, Multiquadric, Polyharmonic
 
 # Each power with its best degree, and the share by which it must win: a sample can miss the one place
 # where a smooth kernel goes wild, but not the general benefit of one that suits.
-_LADDER = {1: (0, 0.01), 1.5: (0, 0.005), 2: (1, 0.0), 3: (1, 0.01), 5: (3, 0.1), 7: (5, 0.2), 9: (6, 0.4)}
+_LADDER = {1: (0, 0.0), 1.5: (0, 0.03), 2: (1, 0.05), 3: (1, 0.07), 5: (3, 0.12), 7: (5, 0.18), 9: (6, 0.3)}
 _ALL_AT_ONCE = 200  # up to here the dense interpolant is cross-validated, whatever the method
 _DENSE_TRIAL = 1000  # and up to here, if only its shape or smoothing is open
-_WHOLE_LADDER = 2000
+_WHOLE_LADDER = 2000  # up to here every rung is tried
+_LOCAL_DEGREE = {1: 4, 2: 4, 3: 3, **dict.fromkeys(range(4, 10), 2)}  # what a stencil can afford
 
 
 def make_trial(sites: Sites, method: str, request: Request, suspects: Indices | None = None) -> Trial:
@@ -27,20 +28,18 @@ def make_trial(sites: Sites, method: str, request: Request, suspects: Indices | 
     count, dimension = len(sites), sites.dimension
     degree = max(request.degree or 0, request.kernel.min_degree if request.kernel else 0)
     if method == "local":
-        wanted = degree if request.kernel or request.degree is not None else (4 if dimension <= 2 else 2)
-        near = settle_neighbors(
-            request.neighbors, default_neighbors(dimension, min(wanted, degree + 8 // dimension + 1)), count
-        )
-        near, far = near + 1, 0
+        if request.kernel is None and request.degree is None:
+            degree = _LOCAL_DEGREE.get(dimension, 1)
+        near, far = settle_neighbors(request.neighbors, default_neighbors(dimension, degree), count) + 1, 0
     else:
         default = default_patch_size(dimension, degree, request.auto_smoothing or sites.smoothing is not None)
-        near, far = (
-            settle_neighbors(request.neighbors if method == "patches" else None, default, count),
-            far_count(dimension),
-        )
-    if count <= (
-        _DENSE_TRIAL if method == "dense" and request.kernel else min(_ALL_AT_ONCE, count if far else near)
-    ):
+        near = settle_neighbors(request.neighbors if method == "patches" else None, default, count)
+        far = far_count(dimension)
+    if method == "dense":
+        is_small = count <= (_DENSE_TRIAL if request.kernel else _ALL_AT_ONCE)
+    else:
+        is_small = count <= (_ALL_AT_ONCE if far else min(near, _ALL_AT_ONCE))
+    if is_small:
         return DenseTrial(sites)
     domains = min(max(count // 640, 64), 192) * 64 // max(near, 64)
     return SampleTrial(sites, near, far, max(domains // 8 * 8, 48 if near <= 256 else 8), suspects)
@@ -73,10 +72,12 @@ def _best_of(trial: Trial, choices: list[Choice], auto_smoothing: bool, runner: 
 
     def judge(rung: int) -> tuple[float, Choice]:
         choice = complete(trial, choices[rung], auto_smoothing, alone)
+        score = trial.score(choice)
         # Under smoothing the noise is in every residual, and a small gain in them is a large one in the fit.
-        return trial.score(choice) + _handicap(choice.kernel) * (0.1 if auto_smoothing else 1), choice
+        return score + (score != EXACT) * _handicap(choice.kernel) * (0.1 if auto_smoothing else 1), choice
 
-    middle = min(range(len(choices)), key=lambda rung: _handicap(choices[rung].kernel))
+    powers = [getattr(choice.kernel, "power", 9) for choice in choices]
+    middle = min(range(len(choices)), key=lambda rung: abs(powers[rung] - 2))
     rungs = list(
         range(len(choices))
         if len(trial.sites) <= _WHOLE_LADDER
@@ -84,7 +85,7 @@ def _best_of(trial: Trial, choices: list[Choice], auto_smoothing: bool, runner: 
     )
     while rungs:
         judged.update(zip(rungs, runner.map(judge, rungs, "choosing"), strict=True))
-        best = min(judged, key=lambda rung: (judged[rung][0], abs(rung - middle)))
+        best = min(judged, key=lambda rung: (judged[rung][0], abs(powers[rung] - 3)))
         onward = [best - 1, best - 2] if best == min(judged) else []
         onward += [best + 1, best + 2] if best == max(judged) else []
         rungs = [rung for rung in onward if 0 <= rung < len(choices)]
@@ -99,7 +100,12 @@ def choose(sites: Sites, method: str, request: Request, runner: Runner) -> Choic
 def choose_by(trial: Trial, request: Request, runner: Runner) -> Choice:
     """Do what `choose` does, with a given trial."""
     if request.kernel is None:
-        return _best_of(trial, candidates(trial, request), request.auto_smoothing, runner)
+        choices = candidates(trial, request)
+        if (
+            trial.size <= trial.sites.dimension + 1
+        ):  # nothing can be left out, and a plane is what one expects
+            choices = [choice for choice in choices if choice.degree >= 1] or choices
+        return _best_of(trial, choices, request.auto_smoothing, runner)
     degree = settle_degree(request.kernel, request.degree, trial.sites.dimension, trial.size)
     return complete(trial, Choice(request.kernel, degree), request.auto_smoothing, runner)
 
@@ -108,7 +114,7 @@ def reconsider(
     sites: Sites, method: str, request: Request, first: Choice, suspects: Indices, runner: Runner
 ) -> Choice:
     """Choose again if the sites that strained the fit show what the sample missed: outliers, or a fault."""
-    if not isinstance(first.kernel, Polyharmonic) or first.kernel.power < 2 or len(sites) <= _ALL_AT_ONCE:
+    if not isinstance(first.kernel, Polyharmonic) or first.kernel.power == 1 or len(sites) <= _ALL_AT_ONCE:
         return first
     trial = make_trial(sites, method, request, np.unique(suspects))
     rougher = [
@@ -118,5 +124,6 @@ def reconsider(
     ]
     if not rougher:
         return first
-    scores = runner.map(trial.score, [first, rougher[min(len(rougher) - 1, 2)]])
+    pair = [first, rougher[min(len(rougher) - 1, 2)]]
+    scores = runner.map(lambda choice: trial.score(choice) + _handicap(choice.kernel), pair)
     return first if scores[0] <= scores[1] else _best_of(trial, rougher, False, runner)

@@ -1,33 +1,30 @@
 """`fit`: from the user's arrays to a model."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbfcore._core.doubts import list_rows, warn
 from rbfcore._core.frames import Frame, choose_frame, doubt_proportions
 from rbfcore._core.inputs import Data, read_data
-from rbfcore._core.operators import IDENTITY, require_smoothness
+from rbfcore._core.operators import require_smoothness
 from rbfcore._core.options import Request, is_auto, read_degree, read_kernel, read_neighbors
 from rbfcore._core.parallel import Runner
 from rbfcore._core.plausibility import Envelope
-from rbfcore._core.shape_limits import doubt_shape
 from rbfcore._core.sites import Sites, gather_sites
 from rbfcore._methods.model import Model, Setting
 from rbfcore._methods.surface import Interpolant
 from rbfcore._methods.table import SURFACES
+from rbfcore._selection.checks import Misfit, doubt_given_shape
 from rbfcore._selection.choose import choose, reconsider
 from rbfcore._selection.compact import best_compact_smoothing
 from rbfcore._selection.trials import Choice
-from rbfcore.kernels import Kernel, Polyharmonic
+from rbfcore.kernels import Kernel
 
 METHODS = {name: surface for name, surface in SURFACES.items() if issubclass(surface, Interpolant)}
 
 _DENSE_UP_TO = {1: 100, 2: 1000, 3: 2000}  # and 4,000 beyond, where the alternative is not smooth
-# Misfits at the data, as shares of the values' range.
-_TRY_PATCHES, _UNRELIABLE = 1e-9, 1e-4
+_TRY_PATCHES = 1e-8  # a dense fit's misfit, as a share of the values' range
 
 
 def fit(
@@ -131,37 +128,20 @@ def fit_data(data: Data, frame: Frame, method: str, request: Request, runner: Ru
     if type(frame) is Frame:
         doubt_proportions(sites.points, sites.tree.low, sites.tree.high)
 
+    envelope = Envelope.of(sites.tree.low, sites.tree.high, sites.values)
     choice, surface = _fit_sites(sites, name, request, runner)
-    amount = None if choice is None else choice.smoothing
-    is_checked = METHODS[name].is_selected or name == "compact"
-    if is_checked and not amount:
-        misfit, rows = _misfit(surface, sites, runner)
-        # Small systems are better conditioned than one large one.
-        if (
-            method == "auto"
-            and name == "dense"
-            and misfit > _TRY_PATCHES
-            and dimension <= 3
-            and len(sites) > 100
-        ):
-            choice, surface = _fit_sites(
-                sites, "patches", dataclasses.replace(request, neighbors=None), runner
-            )
-            amount = None if choice is None else choice.smoothing
-            misfit, rows = (0.0, rows) if amount else _misfit(surface, sites, runner)
-        if not misfit <= _UNRELIABLE:
-            _doubt_misfit(surface, misfit, rows)
-    if request.kernel is not None and is_checked:
-        doubt_shape(request.kernel, sites.tree)
+    if METHODS[name].is_selected or name == "compact":
+        may_split = method == "auto" and name == "dense" and dimension <= 3 and len(sites) > 100
+        surface = _checked(surface, sites, request, choice, envelope, may_split, runner)
 
     setting = Setting(
         data.points.shape[1],
         sites.rows,
         data.value_shape,
         frame,
-        amount or _given_smoothing(data),
+        (choice and choice.smoothing) or _given_smoothing(data),
         None if type(frame) is Frame else _given_points(data, sites),
-        Envelope.of(sites.tree.low, sites.tree.high, sites.values),
+        envelope,
         "" if choice is None else "smoothing" if name == "compact" else _what_was_open(request),
     )
     return Model(surface, setting)
@@ -194,6 +174,27 @@ def _fit_sites(
     return second, fitted(second)
 
 
+def _checked(
+    surface: Interpolant,
+    sites: Sites,
+    request: Request,
+    choice: Choice | None,
+    envelope: Envelope,
+    may_split: bool,
+    runner: Runner,
+) -> Interpolant:
+    """Return the surface with any doubts about it raised, or patches if they keep digits that it lost."""
+    if choice is not None and choice.smoothing:
+        sites = sites.smoothed(choice.smoothing)
+    misfit = Misfit.of(surface, sites, envelope, runner)
+    if may_split and not misfit.share <= _TRY_PATCHES:
+        surface = METHODS["patches"].fit(sites, Request(surface.kernel, surface.degree), runner)
+        misfit = Misfit.of(surface, sites, envelope, runner)
+    if not misfit.doubt(surface.kernel) and request.kernel is not None:
+        doubt_given_shape(request.kernel, surface, sites)
+    return surface
+
+
 def _what_was_open(request: Request) -> str:
     is_open = {
         "kernel": request.kernel is None,
@@ -202,40 +203,6 @@ def _what_was_open(request: Request) -> str:
         "smoothing": request.auto_smoothing,
     }
     return ", ".join(name for name, flag in is_open.items() if flag)
-
-
-def _misfit(surface: Interpolant, sites: Sites, runner: Runner) -> tuple[float, Any]:
-    """Return the largest miss at a sample of unsmoothed sites, as a share of the range, and the rows that miss."""
-    sample = np.append(np.arange(0, len(sites), len(sites) // 32 + 1), surface.strained_sites())
-    if sites.smoothing is not None:
-        sample = sample[sites.smoothing[sample] == 0]
-    if len(sample) == 0:
-        return 0.0, sample
-    values = sites.values[sample]
-    misses = abs(
-        surface.evaluate(sites.points[sample], IDENTITY.partials, runner.quietly())[:, 0] - values
-    ).max(axis=1)
-    least, most = float(values.min()), float(values.max())
-    misses /= max(most - least, 1e-6 * abs(most), 1e-300)
-    if not misses.max() <= _TRY_PATCHES:  # the sample's range may be far short of the data's
-        misses *= max(most - least, 1e-6 * abs(most), 1e-300) / max(
-            np.ptp(sites.values), 1e-6 * abs(most), 1e-300
-        )
-    return float(misses.max()), sites.rows.first[sample[~(misses <= _UNRELIABLE)]]
-
-
-def _doubt_misfit(surface: Interpolant, misfit: float, rows: Any) -> None:
-    if isinstance(surface.kernel, Polyharmonic):
-        cause, cure = "too smooth for these data", "use a rougher kernel, or smoothing='auto'"
-    else:
-        cause, cure = (
-            "too flat for these points",
-            "use a larger epsilon, or method='flat' on up to about 100 points",
-        )
-    warn(
-        f"the result is unreliable: {surface.kernel!r} is {cause}, and rounding makes the fit miss them by "
-        f"{misfit:.1g} of their range ({list_rows(np.unique(rows))}); {cure}"
-    )
 
 
 def _given_smoothing(data: Data) -> Any:

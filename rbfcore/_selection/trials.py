@@ -7,14 +7,16 @@ import numpy as np
 
 from rbfcore._core.arrays import Floats, Indices
 from rbfcore._core.blas import serial_blas
-from rbfcore._core.domains import Domains, LocalSystems
+from rbfcore._core.domains import LocalSystems
 from rbfcore._core.expansions import Basis
-from rbfcore._core.neighborhoods import around_holes, far_reach, neighborhoods
+from rbfcore._core.neighborhoods import around_holes, neighborhoods
 from rbfcore._core.operators import IDENTITY
 from rbfcore._core.parallel import Runner
 from rbfcore._core.sites import Sites
 from rbfcore._methods.dense import DenseSystem
 from rbfcore.kernels import Kernel
+
+EXACT = -1000.0  # the score of a choice that leaves only rounding
 
 _MOST_COLUMNS = 8
 _MISFIT = 1e-7  # of the values' range: past it, rounding has turned the interpolant into a smoother
@@ -43,6 +45,8 @@ class Errors:
         near = np.hypot(self.left_out, floor) * np.maximum(self.misfit / np.maximum(_MISFIT, floor), 1)
         if self.in_gaps is not None:
             near = np.sqrt(np.hypot(near, _GAP_FLOOR * self.in_gaps) * np.hypot(self.in_gaps, floor))
+        if (near < 10 * floor).all():
+            return EXACT
         score = float(np.log(near).mean())
         return score if np.isfinite(score) else np.inf
 
@@ -115,7 +119,7 @@ class SampleTrial(Trial):
     """Residuals in domains like the method's own, around a sample of the points.
 
     Along a track, a point's neighbours predict it well whatever happens between the tracks. So each domain
-    also predicts its middle from beyond a hole as wide as the data's usual gap.
+    also predicts its middle from beyond a hole as wide as the data's own gaps.
 
     `suspects` are sites that are known to be awkward. They stand for themselves, not for a share of the data.
     """
@@ -125,53 +129,34 @@ class SampleTrial(Trial):
     ) -> None:
         super().__init__(sites)
         self.size = near = min(near, len(sites))
-        self._far, self._judged = far, max(near // 4, 1)
-        sample = sites.tree.sample(count)
+        tree, self._judged = sites.tree, max(near // 4, 1)
+        sample = tree.sample(count)
         self._shares = np.full(len(sample), max(len(sites) / (len(sample) * self._judged), 1.0))
         if suspects is not None:
             sample, self._shares = (
                 np.append(sample, suspects),
                 np.append(self._shares, np.ones(len(suspects))),
             )
-        self._centres = sites.points[sample]
-        self._middles, distances = sites.tree.nearest_with_distances(self._centres, self._judged)
-        gap = _usual_gap(sites) if far else 0.0
-        self._hole = gap if gap > np.median(distances[:, -1]) else None
-        self._domains: dict[float, tuple[Domains, Domains]] = {}
-
-    def _domains_within(self, reach: float) -> tuple[Domains, Domains]:
-        """Return the domains around the sample, and the same without their middles."""
-        if reach not in self._domains:
-            tree, centres = self.sites.tree, self._centres
-            whole = neighborhoods(tree, centres, np.zeros(len(centres)), self.size, self._far, reach)[0]
-            if self._hole is None:
-                self._domains[reach] = whole, whole.without_leading(self._judged)
-            else:
-                self._domains[reach] = (
-                    whole,
-                    around_holes(tree, centres, self._hole, self.size + self._far // 2, reach),
-                )
-        return self._domains[reach]
+        centres = sites.points[sample]
+        self._whole = neighborhoods(tree, centres, np.zeros(len(centres)), near, far)[0]
+        self._middles = self._whole.members[self._whole.leading(self._judged)]
+        hole = 0.0
+        if far and tree.has_gaps:  # the wide ones hold most of the error
+            hole = float(min(tree.gaps[len(tree.gaps) * 4 // 5], np.linalg.norm(tree.high - tree.low) / 16))
+        if hole and hole > np.median(np.linalg.norm(sites.points[self._middles[:, -1]] - centres, axis=1)):
+            self._holed = around_holes(tree, centres, hole, near + far // 2)
+        else:
+            self._holed = self._whole.without_leading(self._judged)
 
     def errors(self, choice: Choice, gaps: bool = True) -> Errors:
         points, smoothing = self.sites.points, self._smoothing(choice)
         systems = LocalSystems(points, choice.kernel, choice.degree, smoothing)
-        whole, holed = self._domains_within(far_reach(choice.kernel, choice.degree))
-        left_out, misfit = systems.leave_one_out(whole, self.values, self._judged)
+        left_out, misfit = systems.leave_one_out(self._whole, self.values, self._judged)
         if smoothing is not None:
-            misfit *= smoothing[whole.members[whole.leading(self._judged)], None] == 0
+            misfit *= smoothing[self._middles, None] == 0
         found = [left_out, misfit]
         if gaps:
             found.append(
-                self.values[self._middles] - systems.predict(holed, self.values, points[self._middles])
+                self.values[self._middles] - systems.predict(self._holed, self.values, points[self._middles])
             )
         return Errors(*(_root_mean_square(residuals / self.ranges, self._shares) for residuals in found))
-
-
-def _usual_gap(sites: Sites) -> float:
-    """Return how far from the data a place among them usually is."""
-    sample = sites.points[sites.tree.sample(127)]
-    partners = sample[np.arange(len(sample)) * 48 % len(sample)]
-    probes = 0.618 * sample + 0.382 * partners
-    distances = np.sort(sites.tree.nearest_with_distances(probes, 1)[1][:, 0])
-    return float(min(distances[len(distances) // 2], np.linalg.norm(sites.tree.high - sites.tree.low) / 16))

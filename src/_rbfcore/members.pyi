@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from .tree import Nodes
 
 class Chooser:
-    def __init__(self, tree: Nodes, near: int, far: int, reach: float) -> None: ...
+    def __init__(self, tree: Nodes, near: int, far: int, always_far: bool = False) -> None: ...
     def choose(
         self,
         centres: NDArray[Any],

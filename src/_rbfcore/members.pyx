@@ -4,7 +4,7 @@ Far points stand in for the rest of the data, as they would in a global fit. Eac
 box in which it first parts from a coarser one, and those whose box looks largest from the patch win.
 """
 
-from libc.math cimport sqrt
+from libc.math cimport fabs, pow, sqrt
 from libc.stdint cimport int32_t
 
 from .search cimport Search, Visit
@@ -12,7 +12,9 @@ from .space cimport RBF_MAX_DIMENSION, Scratch
 from .tree cimport Node, Nodes, square_between, square_to_box, square_to_corner
 
 cdef double NEAR = 1.5  # beyond this many radii, a point must earn its place
-cdef double LOPSIDED = 0.27  # the centroid's distance from the centre, in radii, at 56 points in 2-D
+cdef double REACH = 1e9  # in radii of the near points: higher powers of a farther point would overflow
+cdef double LOPSIDED = 0.27  # the centroid's distance from the centre, in radii
+cdef double STRAYED = 1.7  # Kolmogorov's statistic for the distances, which even points pass 199 times in 200
 cdef double THIN = 0.35  # the least variance along any line, as a share of a filled ball's
 
 
@@ -25,11 +27,13 @@ cdef class Chooser:
     cdef Visit *heap  # nodes, and points as -1 - position, with the most important on top
     cdef double *covariance
     cdef int size, room, far
-    cdef double reach, near_square, far_square, unit
+    cdef bint always_far
+    cdef double near_square, far_square, unit
     cdef const double *centre
 
-    def __init__(self, Nodes tree, int near, int far, double reach):
-        self.tree, self.search, self.far, self.reach = tree, Search(tree, near), far, reach
+    def __init__(self, Nodes tree, int near, int far, bint always_far=False):
+        self.always_far = always_far
+        self.tree, self.search, self.far = tree, Search(tree, near), far
         self.room = 16 * (near + far) + 16 * tree.depth
         self.scratch = Scratch(self.room * sizeof(Visit) + tree.dimension * tree.dimension * sizeof(double))
         self.heap = <Visit *>self.scratch.memory
@@ -64,9 +68,9 @@ cdef class Chooser:
                 scales[i], fill[i], sizes[i] = sqrt(last) if last else 1, <double>inside / k, k
                 if k + self.far >= self.tree.count:
                     sizes[i] += self._add_the_rest(&members[used])
-                elif self.far and last and not self._is_even(last):
+                elif self.far and last and (self.always_far or not self._is_even(last)):
                     self.near_square = last if near == k else NEAR * NEAR * square
-                    self.far_square, self.unit = self.reach * self.reach * last, 1 / last
+                    self.far_square, self.unit = REACH * REACH * last, 1 / last
                     sizes[i] = near + self._add_far(&members[used + near], k + self.far - near)
                 used += sizes[i]
         return used
@@ -75,7 +79,7 @@ cdef class Chooser:
         """Write the far points of each centre as if there were no data within `radius`; return their number."""
         cdef Py_ssize_t i, used = 0
         self.near_square = radius * radius
-        self.far_square, self.unit = 4 * self.reach * self.reach * self.near_square, 1 / self.near_square
+        self.far_square, self.unit = REACH * REACH * self.near_square, 1 / self.near_square
         with nogil:
             for i in range(centres.shape[0]):
                 self.centre = &centres[i, 0]
@@ -95,12 +99,16 @@ cdef class Chooser:
         return count - self.search.k
 
     cdef bint _is_even(self, double square) noexcept nogil:
-        """Tell whether the nearest points fill their ball: centred, and thin in no direction."""
+        """Tell whether the nearest points fill their ball: at every distance, centred, and thin in no direction."""
         cdef int i, a, b, d = self.tree.dimension, k = self.search.k
         cdef double mean[RBF_MAX_DIMENSION]
         cdef double total, off_centre = 0
         cdef double *c = self.covariance
         cdef const double *point
+        for i in range(0, k, 4):
+            total = self.search.squares[i] / square
+            if fabs((total if d == 2 else pow(total, 0.5 * d)) * k - i - 0.5) > STRAYED * sqrt(k):
+                return False
         for a in range(d):
             total = 0
             for i in range(k):
@@ -144,7 +152,7 @@ cdef class Chooser:
                         self._offer_point(i, size)
             else:
                 child = top + 1
-                for i in range(2):
+                for _ in range(2):
                     if nodes[child].representative != nodes[top].representative:
                         self._offer_point(nodes[child].representative, self._square_size(top))
                     self._offer_node(child)

@@ -90,15 +90,15 @@ INLINE vec half_integer_bessel(int steps, vec t)
  * The integrand decays doubly exponentially, so a step of half its peak's width reaches rounding. */
 static vec bessel_by_quadrature(double n, vec t)
 {
-    const vec s = vsqrt(t), offset = 0.5 * n * vlog(t), step = 0.6 / vsqrt(s + (fabs(n) + 9));
+    const vec s = vsqrt(t), offset = 0.5 * (n - fabs(n)) * vlog(t), step = 0.6 / vsqrt(s + (fabs(n) + 9));
     const vec growth = vexp(step), decay = vexp(-2 * fabs(n) * step);
-    vec sum = 0.5 * vexp(offset - s), up = splat(1), mirror = splat(1);
+    vec sum = 0.5 * vexp(0.5 * n * vlog(t) - s), up = splat(1), mirror = splat(1);
     mask running = s == s;
-    for (int node = 1; any(running); node++) {
+    while (any(running)) {
         up *= growth;
         mirror *= decay;
         vec s_cosh = 0.5 * s * (up + 1.0 / up);
-        vec term = 0.5 * (1.0 + mirror) * vexp(offset + fabs(n) * node * step - s_cosh);
+        vec term = 0.5 * (1.0 + mirror) * vexp(offset + fabs(n) * vlog(s * up) - s_cosh);
         sum += keep(running, term);
         running &= (term > 1e-18 * sum) | (s_cosh < fabs(n));
     }
