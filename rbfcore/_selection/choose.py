@@ -50,6 +50,8 @@ def candidates(trial: Trial, request: Request) -> list[Choice]:
     dimension, found = trial.sites.dimension, []
     for power, (degree, _) in _LADDER.items():
         kernel = Polyharmonic(power)
+        if trial.sites.tree.has_gaps:  # a few tracks determine few terms, and the rest go wild between them
+            degree = kernel.min_degree
         while degree > 1 and 2 * term_count(dimension, degree) > trial.size:
             degree -= 1
         if request.degree is not None:

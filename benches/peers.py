@@ -1,0 +1,39 @@
+"""The other libraries' ways of doing our jobs."""
+
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import RBFInterpolator, griddata
+from scipy.sparse.linalg import splu
+
+Array = np.ndarray
+
+
+def scipy_local(points: Array, values: Array, targets: Array, **options: Any) -> Array:
+    return RBFInterpolator(points, values, **{"neighbors": 30, **options})(targets)
+
+
+def scipy_tuned(points: Array, values: Array, targets: Array) -> Array:
+    return scipy_local(points, values, targets, kernel="quintic", degree=4)
+
+
+def griddata_cubic(points: Array, values: Array, targets: Array) -> Array:
+    return griddata(points, values, targets, method="cubic")
+
+
+def ferreus(points: Array, values: Array, targets: Array, kernel: str = "ThinPlateSpline") -> Array:
+    from ferreus_rbf import RBFInterpolator
+    from ferreus_rbf.interpolant_config import InterpolantSettings, RBFKernelType
+
+    settings = InterpolantSettings(getattr(RBFKernelType, kernel))
+    return RBFInterpolator(points, values[:, None], settings).evaluate(targets).reshape(-1)
+
+
+def hines_laplacian(points: Array, values: Array, targets: Array) -> Array:
+    from rbf.pde.fd import weight_matrix
+
+    return weight_matrix(targets, points, 30, [[2, 0], [0, 2]], phi="phs3", order=2) @ values
+
+
+def superlu_factor(normal: Any) -> None:
+    splu(normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
