@@ -15,6 +15,7 @@ from types import ModuleType
 from rbfcore import kernels
 from rbfcore._core.doubts import RBFWarning
 from rbfcore._methods.implicit_solution import ImplicitSolution
+from rbfcore._methods.loading import load
 from rbfcore._methods.model import Model
 from rbfcore._selection.fitting import fit
 from rbfcore._selection.implicit import implicit
@@ -32,6 +33,7 @@ __all__ = [
     "implicit",
     "interpolate",
     "kernels",
+    "load",
     "loocv",
     "select_shape",
     "weights",
