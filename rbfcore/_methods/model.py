@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from _rbfcore.space import MAX_DIMENSION
 from rbfcore._core import operators
+from rbfcore._core.archive import write_state
 from rbfcore._core.arrays import Floats, Values
 from rbfcore._core.doubts import list_rows
 from rbfcore._core.frames import Frame, restore_frame
@@ -305,6 +307,22 @@ class Model:
         envelope = None if setting.envelope is None else setting.envelope.for_values(means)
         surface = self._surface.refit(means, runner)
         return Model(surface, dataclasses.replace(setting, value_shape=value_shape, envelope=envelope))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model to one file, whole or not at all, for `load` to read.
+
+        Parameters
+        ----------
+        path : str or path-like
+            Taken as it is; the usual suffix is ``.rbf``. A file of that name is replaced.
+
+        Examples
+        --------
+        >>> import rbfcore, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     rbfcore.fit([0, 1, 2], [5, 6, 8]).save(f"{folder}/line.rbf")
+        """
+        write_state(path, self.method, self._state())
 
     def _apply(self, operator: Operator, targets: Values, shape: tuple[int, ...], runner: Runner) -> Values:
         if operator is not IDENTITY:
