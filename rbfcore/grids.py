@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rbfcore._core import grid as _grid
+from rbfcore._core.extras import needs_extra
 from rbfcore._core.frames import Geographic
 from rbfcore._core.parallel import Runner
 from rbfcore._methods.model import Model
@@ -68,10 +69,8 @@ def to_xarray(
     >>> dict(grid.sizes), round(float(grid.sel(x=1.0, y=0.5)), 6)
     ({'y': 3, 'x': 5}, 2.5)
     """
-    try:
+    with needs_extra("xarray", "to_xarray", "xarray"):
         import xarray
-    except ImportError:
-        raise ImportError('to_xarray needs xarray; install it with: pip install "rbfcore[xarray]"') from None
     if not isinstance(model, Model):
         raise TypeError(f"model must be a Model, as rbfcore.fit returns, not {type(model).__name__}")
     setting, runner = model._setting, Runner(threads, progress)

@@ -63,6 +63,23 @@ def _counterpart(table: Table, name: str) -> int | None:
     return alike[0] if len(alike) == 1 else None
 
 
+def _require_no_empty(data: Table) -> None:
+    """Refuse to pass over an empty column that may be the one that was meant."""
+    if empty := [column for column, name in enumerate(data.names) if name and data.is_empty(column)]:
+        raise ValueError(
+            f"column {data.labels(empty)} of {data.source} has no values; pass --coords and --values"
+        )
+
+
+def _doubt_last_column(data: Table, targets: Table, free: list[int]) -> None:
+    """Targets with as many columns as the data have values of their own, or else the data lack theirs."""
+    _require_no_empty(data)
+    fault = f"{targets.source} has all the columns of {data.source}"
+    if map_axis(data.names[free[-1]]) is not None:
+        raise ValueError(f"{fault}, which leaves none for the values; add one, or name it with --values")
+    warn(f"{fault}, so column {data.label(free[-1])} was taken for the values; --values says so outright")
+
+
 def _from_targets(data: Table, targets: Table, free: list[int], values: list[int]) -> list[int]:
     """Return the data's columns that the targets have too, in the targets' order."""
     own = _measured(targets, 1)
@@ -77,9 +94,12 @@ def _from_targets(data: Table, targets: Table, free: list[int], values: list[int
                 f"the columns of {targets.source} ({targets.labels(own)}) do not match those of {data.source} "
                 f"({data.labels(data.numeric)}); give them the same names, or pass --coords"
             )
+        if len(own) > len(room) and not values:
+            _doubt_last_column(data, targets, free)
         return room[: len(own)]
     if not values and set(shared) >= set(free):
-        shared.remove(free[-1])  # the targets have values of their own
+        _doubt_last_column(data, targets, free)
+        shared.remove(free[-1])
     strangers = [column for column, match in zip(own, matches, strict=True) if match is None]
     if strangers and len(free) - len(shared) > (not values):
         raise ValueError(
@@ -105,11 +125,8 @@ def choose_columns(
         axes = free
         if [map_axis(data.names[column]) for column in axes[:2]] == [1, 0]:
             axes[:2] = axes[1::-1]
-    empty = [column for column, name in enumerate(data.names) if name and data.is_empty(column)]
-    if empty and (not fields or (is_guess and len(axes) < 2)):
-        raise ValueError(
-            f"column {data.labels(empty)} of {data.source} has no values; pass --coords and --values"
-        )
+    if not fields or (is_guess and len(axes) < 2):
+        _require_no_empty(data)
     if not axes or not fields:
         raise ValueError(
             f"{data.source} needs columns of numbers for both coordinates and values, "

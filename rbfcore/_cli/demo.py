@@ -87,6 +87,6 @@ def run(options: Namespace) -> int:
     print(f"Error:   {np.sqrt(np.mean(errors**2)):.2g} root mean square, {errors.max():.2g} at worst")
     if obstacle is None:
         _draw(points, heights, grid, estimate, errors, path)
-    print(f"Picture: {path if obstacle is None else f'none, as {obstacle}'}")
+    print(f"Picture: {path if obstacle is None else f'none; {obstacle}'}")
     print("\nFor your own data: rbfcore interpolate survey.csv -o grid.nc --plot map.png")
     return 0

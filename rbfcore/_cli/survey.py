@@ -164,10 +164,10 @@ def load(options: Namespace, at: str | None = None) -> tuple[Survey, Places | No
     if at == options.data == "-":
         raise ValueError("the data and the targets cannot both come from standard input")
     dialect = Dialect(
-        options.encoding, options.delimiter, _DECIMALS.get(options.decimal), None, options.missing
+        options.encoding, options.delimiter, _DECIMALS.get(options.decimal), options.header, options.missing
     )
-    table = Table(options.data, dataclasses.replace(dialect, header=options.header))
-    targets = None if at is None else Table(at, dialect)
+    table = Table(options.data, dialect)
+    targets = None if at is None else Table(at, dataclasses.replace(dialect, is_hint=True))
     amount, spare = _smoothing(options, table)
     axes, fields = choose_columns(table, options.coords, options.values, spare, targets)
     own = [] if targets is None else target_columns(targets, table, axes)

@@ -1,7 +1,6 @@
 """``rbfcore validate``: the cross-validated errors of the kernels that could fit a table."""
 
 import dataclasses
-import warnings
 from argparse import ArgumentParser, Namespace
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from rbfcore._cli import survey
 from rbfcore._cli.messages import in_command_terms, narrator
 from rbfcore._core.arrays import Floats
-from rbfcore._core.doubts import RBFWarning
+from rbfcore._core.doubts import held_doubts
 from rbfcore._core.options import Request, settle_degree
 from rbfcore._core.parallel import Runner
 from rbfcore._core.sites import gather_sites
@@ -55,8 +54,7 @@ def run(options: Namespace) -> int:
     narrator(options.quiet)(found.account)
     with in_command_terms(found.locate):
         model = fit_data(found.data, found.frame, options.method, request, runner)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RBFWarning)  # the fit has just given them
+    with held_doubts():  # the fit has just given them
         sites = gather_sites(found.frame.apply(found.data), runner, noisy=request.auto_smoothing)
     if len(sites) < 3:
         raise ValueError(f"cross-validation needs at least 3 different points, and there are {len(sites)}")

@@ -10,6 +10,7 @@ from rbfcore._cli.reading.cells import SPACES, is_measurement, is_missing, is_nu
 from rbfcore._cli.reading.lines import Lines
 from rbfcore._core.doubts import warn
 
+DELIMITERS = ("\t", ";", "|", ",", SPACES)  # commas and spaces have other uses, so come last
 _SAMPLE = 300
 _UNIT = re.compile(
     r"[(\[].*[)\]]|°.?|%|[kcmµnd]?(m|g|s|l|pa|gal|t|v)[23²³]?|\w+/\w+|ft|feet|deg\w*|met(er|re)s?|pp[mb]|units?"
@@ -42,10 +43,10 @@ def _is_badly_cut(cell: str) -> bool:
 
 
 def _find_delimiter(texts: list[str]) -> str:
-    """Return the first delimiter that cuts most lines cleanly. Commas and spaces have other uses, so come last."""
+    """Return the first delimiter that cuts most lines cleanly."""
     sample, clean = _sample(texts), {}
     sample = sample[len(sample) // 3 :][-60:]
-    for delimiter in ("\t", ";", "|", ",", SPACES):
+    for delimiter in DELIMITERS:
         rows = [split(line, delimiter) for line in sample]
         rows = [row for row in rows if len(row) > 1 and any(map(is_number, row))]
         rows = [row for row in rows if not any(map(_is_badly_cut, row))]
@@ -79,7 +80,9 @@ def _is_heading(cells: list[str], numeric: list[int]) -> bool:
     over = [cells[index].strip() for index in numeric if index < len(cells)]
     words = sum(is_text(cell) and not is_measurement(cell) for cell in over)
     numbers = [cell for cell in over if is_measurement(cell)]
-    return words > len(numbers) or (words >= 2 and all(cell.isdigit() for cell in numbers))
+    if words < 2:  # alone among empty cells, a word is a title
+        return words == 1 and not numbers and all(over[1:])
+    return words > len(numbers) or all(cell.isdigit() for cell in numbers)
 
 
 def _names_in(line: str, delimiter: str, columns: list[list[str]], numeric: list[int]) -> list[str] | None:

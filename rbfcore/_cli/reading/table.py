@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbfcore._cli.reading.cells import SPACES, is_missing, is_number, proven_marks, split, to_number
-from rbfcore._cli.reading.layout import find_layout
+from rbfcore._cli.reading.layout import DELIMITERS, find_layout
 from rbfcore._cli.reading.lines import read_lines
 from rbfcore._core.arrays import Floats, Indices
 from rbfcore._core.doubts import warn
@@ -27,6 +27,7 @@ class Dialect:
     decimal: str | None = None
     header: int | None = None
     missing: Sequence[str] = ()
+    is_hint: bool = False  # said of another file, so what this one shows counts for more
 
 
 def _folded(name: str) -> str:
@@ -46,7 +47,8 @@ class Table:
 
     def __init__(self, path: str, dialect: Dialect) -> None:
         lines = read_lines(path, dialect.encoding)
-        self._layout = layout = find_layout(lines, dialect.delimiter, dialect.header)
+        delimiter = None if dialect.is_hint and dialect.delimiter in DELIMITERS else dialect.delimiter
+        self._layout = layout = find_layout(lines, delimiter, None if dialect.is_hint else dialect.header)
         self._dialect, self._is_guessed = dialect, lines.is_guessed
         self.source, self.numeric, self.has_header = lines.source, layout.numeric, layout.names is not None
         self.names = layout.names or [""] * len(layout.columns)
@@ -126,12 +128,13 @@ class Table:
 
     def _decimal_marks(self, columns: Sequence[int]) -> list[str | None]:
         """Return each column's decimal mark: from its own cells, or else from the others, if they agree."""
-        if self._dialect.decimal:
+        if self._dialect.decimal and not self._dialect.is_hint:
             return [self._dialect.decimal] * len(columns)
         proven = {column: Counter(proven_marks(self.sample(column))) for column in {*columns, *self.numeric}}
         usual = {column: votes.most_common(1)[0][0] for column, votes in proven.items() if votes}
         shared = set(usual.values())
-        return [usual.get(column, min(shared) if len(shared) == 1 else None) for column in columns]
+        hint = None if self._layout.delimiter == "," else self._dialect.decimal
+        return [usual.get(column, min(shared) if len(shared) == 1 else hint) for column in columns]
 
     def _read_plain(self, rows: list[str], columns: Sequence[int], marks: list[str | None]) -> Floats:
         """Convert rows of the usual width and plain numbers at NumPy's speed, or raise `ValueError`."""
@@ -181,8 +184,8 @@ class Table:
             # Between spaces, there is no telling which number is the absent one.
             is_lost = is_spaced and len(cells) <= self.numeric[-1]
             return [""] * width if is_lost else cells + [""] * (width - len(cells))
-        extra = [cell for cell in cells[width - 1 :] if cell.strip()]
-        is_note = width - 1 not in self.numeric and extra and not is_number(extra[0])
+        extra = [cell for cell in cells[self.numeric[-1] + 1 :] if cell.strip()]
+        is_note = extra and not is_number(extra[0])
         if any(cell.strip() for cell in cells[width:]) and not is_note:
             raise ValueError(
                 f"{self.source}, line {line} has {len(cells)} cells, but the table has {width} columns; "
