@@ -5,6 +5,7 @@ import importlib
 import re
 import sys
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -28,10 +29,10 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_DIGITS = frozenset("0123456789")
 # ">" starts a segment in GMT's tables. A spreadsheet's errors start with "#" too, but are cells.
 _COMMENT = re.compile(r"\s*(#(?!N/A|NV\b|NAME\?|[A-Z/0]+!|#+[,;\t]\s*[-\d])|%|//|>(?!\d)|```)")
 _BLANK = re.compile(r"""(?:[\s,;|]|"")*$""")
+_BEFORE_EITHER = re.compile(r'\n(?!\d)(?:[^\S\n]*+[#%/>`]|(?:[^\S\n]|[,;|"])*+(?![^\n]))')
 _OPEN_QUOTE = re.compile(r'(?:^|[,;|\s])"(?:[^"]|"")*$')
 _CLOSING_QUOTE = re.compile(r'(?:[^"]|"")*"(?:[,;|\s]|$)')
 _TALLEST_CELL = 50
@@ -94,8 +95,8 @@ def _decode(content: bytes, encoding: str | None, source: str) -> tuple[str, boo
     return content.decode("cp1252", "replace"), True
 
 
-def _join_quoted(texts: list[str]) -> None:
-    """Put a quoted cell that has line breaks on the line where it starts."""
+def _join_quoted(texts: list[str]) -> Iterator[int]:
+    """Put a quoted cell that has line breaks on the line where it starts, and yield the lines left empty."""
     for first in [index for index, text in enumerate(texts) if text.count('"') % 2]:
         last = first
         while (
@@ -110,6 +111,17 @@ def _join_quoted(texts: list[str]) -> None:
             texts[first : last + 1] = [" ".join(filter(None, texts[first : last + 1]))] + [""] * (
                 last - first
             )
+            yield from range(first + 1, last + 1)
+
+
+def _suspects(text: str) -> Iterator[int]:
+    """Yield the lines that may be blank or comments. One search is far quicker than a test of each line."""
+    index = position = 0
+    yield index
+    for found in _BEFORE_EITHER.finditer(text):
+        index += text.count("\n", position, found.start() + 1)
+        position = found.start() + 1
+        yield index
 
 
 def read_lines(path: str, encoding: str | None) -> Lines:
@@ -121,13 +133,11 @@ def read_lines(path: str, encoding: str | None) -> Lines:
     if "\0" in text:
         raise ValueError(f"{source} holds binary data, not a table in plain text; save it as CSV")
     text = text.replace("\ufeff", "").rstrip("\x1a")
-    texts = (text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text).split("\n")
-    if '"' in text:
-        _join_quoted(texts)
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    texts = text.split("\n")
     kept, comments = np.ones(len(texts), bool), {}
-    for index in [
-        index for index, line in enumerate(texts) if line[-1:] not in _DIGITS or line[0] in "#%/>` \t"
-    ]:
+    for index in [*_suspects(text), *(_join_quoted(texts) if '"' in text else [])]:
         if comment := _COMMENT.match(texts[index]):
             comments[index + 1] = texts[index][comment.end() :].lstrip("# ")
         if comment or _BLANK.match(texts[index]):

@@ -1,5 +1,6 @@
 """A table in a file: its columns by name, and their numbers."""
 
+import contextlib
 import math
 import re
 import unicodedata
@@ -117,9 +118,11 @@ class Table:
         out = np.empty((len(self._rows), len(columns)))
         for start in range(0, len(out), _CHUNK):
             part = slice(start, start + _CHUNK)
-            try:
-                out[part] = self._read_plain(self._rows[part], columns, marks)
-            except ValueError:
+            for prepare in (list, self._with_gaps_filled):
+                with contextlib.suppress(ValueError):
+                    out[part] = self._read_plain(prepare(self._rows[part]), columns, marks)
+                    break
+            else:
                 out[part] = self._read_carefully(part, columns, marks)
         for token in self._dialect.missing:
             if (sentinel := to_number(token, ".")) is not None:
@@ -135,6 +138,14 @@ class Table:
         shared = set(usual.values())
         hint = None if self._layout.delimiter == "," else self._dialect.decimal
         return [usual.get(column, min(shared) if len(shared) == 1 else hint) for column in columns]
+
+    def _with_gaps_filled(self, rows: list[str]) -> list[str]:
+        """Spell the commonest missing values as NumPy does, which spares their rows the slow way."""
+        text, cut = "\n".join(["", *rows, ""]), self._layout.delimiter
+        for token in ("NA",) if cut == SPACES else ("NA", ""):
+            for before, after in ((cut, cut), (cut, cut), (cut, "\n"), ("\n", cut)):
+                text = text.replace(before + token + after, f"{before}nan{after}")
+        return text.split("\n")[1:-1]
 
     def _read_plain(self, rows: list[str], columns: Sequence[int], marks: list[str | None]) -> Floats:
         """Convert rows of the usual width and plain numbers at NumPy's speed, or raise `ValueError`."""

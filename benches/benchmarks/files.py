@@ -1,0 +1,50 @@
+"""Reading and writing tables, and saving models."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import rbfcore
+from rbfcore._cli.reading.table import Dialect, Table
+from rbfcore._cli.result import Result
+from rbfcore._cli.writers import write
+
+
+class MillionRows:
+    def setup(self) -> None:
+        self.folder = tempfile.TemporaryDirectory()
+        self.path = str(Path(self.folder.name, "table.csv"))
+        numbers = np.random.default_rng(0).random((1_000_000, 3))
+        self.result = Result(numbers[:, :2], numbers[:, 2:], None, ["x", "y"], ["z"])
+        write(self.result, self.path)
+
+    def teardown(self) -> None:
+        self.folder.cleanup()
+
+    def time_read(self) -> None:
+        Table(self.path, Dialect()).read([0, 1, 2])
+
+    def peakmem_read(self) -> None:
+        self.time_read()
+
+    def time_write(self) -> None:
+        write(self.result, self.path)
+
+
+class SavedModel:
+    def setup(self) -> None:
+        self.folder = tempfile.TemporaryDirectory()
+        self.path = Path(self.folder.name, "model.rbf")
+        points = np.random.default_rng(0).random((100_000, 2))
+        self.model = rbfcore.fit(points, rbfcore.franke.F1(points))
+        self.model.save(self.path)
+
+    def teardown(self) -> None:
+        self.folder.cleanup()
+
+    def time_save(self) -> None:
+        self.model.save(self.path)
+
+    def time_load(self) -> None:
+        rbfcore.load(self.path)
