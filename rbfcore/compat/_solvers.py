@@ -1,0 +1,195 @@
+"""SciPy's two kinds of interpolant on the engine, and the few problems that are left to SciPy."""
+
+import functools
+import math
+import warnings
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from _rbfcore.space import MAX_DIMENSION
+from rbfcore._core.arrays import Floats
+from rbfcore._core.blas import serial_blas
+from rbfcore._core.doubts import list_rows, warn
+from rbfcore._core.expansions import Basis, Expansion
+from rbfcore._core.inputs import all_finite
+from rbfcore._core.operators import IDENTITY
+from rbfcore._core.options import MAX_DEGREE, MAX_TERMS
+from rbfcore._core.parallel import Runner
+from rbfcore._core.polynomials import determined_terms, least_pivot, monomials, term_count
+from rbfcore._core.spaces import smoothing_units
+from rbfcore._methods.dense import Dense, admit_dense
+from rbfcore.compat._nearest import Nearest
+from rbfcore.kernels import Kernel, _as_kernel
+
+Solver = Callable[[Floats], Floats]  # from finite targets to real columns; it can be pickled
+
+_SPAN_LIMIT = 1e100
+_SMALL = 250  # up to so many points, setting up the null space costs more than Cholesky saves
+_THIN = 30  # the ratio of spans, to the power of the degree, from which a term might be dropped
+_WELL_POSED = 1e8  # the largest condition number of monomials from which SciPy gets a sound result
+
+
+class Problem(NamedTuple):
+    """SciPy's arguments in their order, checked."""
+
+    points: Floats
+    values: Floats
+    neighbors: int | None
+    smoothing: Floats
+    kernel: str
+    epsilon: float
+    degree: int
+
+
+def _solve_directly(basis: Basis, values: Floats, smoothing: Floats | None) -> Expansion | None:
+    """Solve the whole system by LU, or return None if the points might not determine the polynomial."""
+    count, polynomials = len(values), basis.polynomial_matrix(basis.centers)
+    size = count + polynomials.shape[1]
+    matrix, sides = np.zeros((size, size)), np.zeros((size, values.shape[1]), order="F")
+    matrix[:count, :count], sides[:count] = basis.kernel_matrix(basis.centers), values
+    matrix[:count, count:], matrix[count:, :count] = polynomials, polynomials.T
+    if smoothing is not None:
+        units = smoothing_units(basis.kernel, basis.degree, basis.scale)
+        matrix.reshape(-1)[:: size + 1][:count] += np.minimum(smoothing * units, 1e150)
+    with serial_blas:
+        if basis.degree > 0:
+            singular = lapack.dgesdd(polynomials, compute_uv=False)[1]
+            if size > 2 * count or singular[-1] < least_pivot(basis.degree) * singular[0]:
+                return None
+        *_, solution, failed = lapack.dgesv(matrix.T, sides, overwrite_a=True, overwrite_b=True)
+    solution = np.ascontiguousarray(solution)
+    return None if failed else Expansion(basis, solution[:count], solution[count:])
+
+
+class Global:
+    """One system for all the points."""
+
+    def __init__(
+        self, points: Floats, values: Floats, smoothing: Floats | None, kernel: Kernel, degree: int
+    ) -> None:
+        basis = Basis.around(kernel, degree, points)
+        found = _solve_directly(basis, values, smoothing) if len(points) <= _SMALL else None
+        if found is None:
+            admit_dense(len(points), "RBFInterpolator", "pass `neighbors`, or use rbfcore.fit")
+            found = Dense.solve(basis, values, smoothing, Runner(progress=False)).expansion
+        self._expansion = found
+
+    def __getstate__(self) -> tuple[Basis, Floats, Floats]:
+        return self._expansion.basis, self._expansion.kernel_part, self._expansion.polynomial_part
+
+    def __setstate__(self, state: tuple[Basis, Floats, Floats]) -> None:
+        self._expansion = Expansion(*state)
+
+    def __call__(self, targets: Floats) -> Floats:
+        return self._expansion.evaluate(targets, IDENTITY.partials, Runner(progress=False))[:, 0]
+
+
+def make_solver(problem: Problem) -> Solver:
+    """Return the function that SciPy would fit."""
+    if not _suits_engine(problem):
+        return _by_scipy(problem)
+    problem = _merge_repeats(problem)
+    points, values, neighbors, smoothing, name, epsilon, degree = problem
+    if not all_finite(values):  # NaN spreads quietly, and infinity would become NaN with a warning
+        values = np.where(np.isfinite(values), values, np.nan)
+    if _has_thin_axis(problem):
+        return _by_scipy(problem)
+    kernel, amounts = _kernel(name, epsilon), smoothing if np.count_nonzero(smoothing) else None
+    if neighbors is None or neighbors >= len(points):
+        return Global(points, values, amounts, kernel, degree)
+    return Nearest(points, values, amounts, kernel, degree, neighbors)
+
+
+@functools.lru_cache(maxsize=64)
+def _kernel(name: str, epsilon: float) -> Kernel:
+    return _as_kernel(name)._with_epsilon(abs(epsilon))
+
+
+def _by_scipy(problem: Problem) -> Solver:
+    from scipy.interpolate import RBFInterpolator
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "`degree`")  # it has been given once
+        return RBFInterpolator(*problem)
+
+
+def _suits_engine(problem: Problem) -> bool:
+    """Tell whether the problem is within the engine's limits, and a proper interpolation or smoothing."""
+    dimension = problem.points.shape[1]
+    return bool(
+        1 <= dimension <= MAX_DIMENSION
+        and problem.degree <= MAX_DEGREE
+        and term_count(dimension, problem.degree) <= MAX_TERMS
+        and problem.values.size
+        and problem.neighbors != 0
+        and 0 < abs(problem.epsilon) < math.inf
+        and (
+            not np.count_nonzero(problem.smoothing)
+            or 0 <= problem.smoothing.min() <= problem.smoothing.max() < math.inf
+        )
+        and 1 / _SPAN_LIMIT < (abs(problem.points).max() or 1.0) < _SPAN_LIMIT
+    )
+
+
+def _merge_repeats(problem: Problem) -> Problem:
+    """Average the points that are exactly the same and not smoothed, which make SciPy's matrix singular."""
+    points, values = problem.points, problem.values
+    prints = functools.reduce(lambda total, column: total * math.e + column, points.T)
+    ordered = np.sort(prints)
+    shared = ordered[1:][ordered[1:] == ordered[:-1]]
+    if len(shared) == 0:
+        return problem
+    rows = np.flatnonzero(np.isin(prints, shared) & (problem.smoothing == 0))
+    _, first, site, counts = np.unique(
+        points[rows], axis=0, return_index=True, return_inverse=True, return_counts=True
+    )
+    site = site.reshape(-1)
+    firsts, means = rows[first[site]], values.copy()
+    with np.errstate(invalid="ignore"):
+        changes = values[rows] - values[firsts]
+        np.add.at(means, firsts, changes / counts[site, None])
+    differ = (abs(changes) > 1e-12 * abs(values[firsts])).any(axis=1)
+    if differ.any():
+        warn(
+            f"points are repeated with values that disagree ({list_rows(np.union1d(rows[differ], firsts[differ]))}); "
+            "they were averaged. If the data are noisy, pass `smoothing`"
+        )
+    kept = np.delete(np.arange(len(points)), rows[rows != firsts])
+    return problem._replace(points=points[kept], values=means[kept], smoothing=problem.smoothing[kept])
+
+
+def _has_thin_axis(problem: Problem) -> bool:
+    """Tell whether the engine would take the points for collinear only because an axis has small units.
+
+    SciPy scales its monomials axis by axis, so it keeps those terms.
+    """
+    points, degree = problem.points, problem.degree
+    if degree < 1:
+        return False
+    axes = np.ascontiguousarray(points.T)
+    spans = (axes.max(axis=1) - axes.min(axis=1)).tolist()
+    if min(spans) == 0 or max(spans) / min(spans) < _THIN ** (1 / degree):
+        return False
+    domains = [points]
+    if problem.neighbors is not None and problem.neighbors < len(points):
+        domains = [
+            points[
+                np.argpartition(((points - centre) ** 2).sum(axis=1), problem.neighbors)[: problem.neighbors]
+            ]
+            for centre in points[:: len(points) // 8 + 1]
+        ]
+    terms, is_dropped = term_count(points.shape[1], degree), False
+    for domain in domains:
+        offsets = domain - domain.mean(axis=0)
+        reach = abs(offsets).max(axis=0)
+        if len(domain) < terms or not reach.all():
+            return False
+        singular = np.linalg.svd(monomials(offsets / reach, degree), compute_uv=False)
+        if singular[0] > _WELL_POSED * singular[-1]:
+            return False
+        # With a margin, for the domains that were not looked at.
+        is_dropped |= determined_terms(offsets / (3 * reach.max()), degree)[0].shape[1] < terms
+    return is_dropped

@@ -1,0 +1,60 @@
+import importlib
+import pickle
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.interpolate import RBFInterpolator
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from rbfcore.sklearn import RBFRegressor
+
+X, TARGETS = np.random.default_rng(0).random((2, 300, 2))
+
+
+def wave(points):
+    return np.sin(3 * points[:, 0]) * np.cos(3 * points[:, 1])
+
+
+# Some checks use the iris data, whose repeated rows disagree.
+@pytest.mark.filterwarnings("ignore:.* repeated, or nearly so:rbfcore.RBFWarning")
+@parametrize_with_checks([RBFRegressor(), RBFRegressor(kernel="cubic", smoothing=0.1, rescale=True)])
+def test_estimator_checks(estimator, check):
+    check(estimator)
+
+
+def test_options_reach_the_fit_for_several_outputs():
+    y = np.column_stack([wave(X), X[:, 0] ** 3])
+    regressor = RBFRegressor(method="local", kernel="cubic", degree=2, smoothing=0.01, neighbors=25).fit(X, y)
+    expected = RBFInterpolator(X, y, 25, 0.01, "cubic", degree=2)(TARGETS)
+    assert_allclose(regressor.predict(TARGETS), expected, atol=1e-10)
+    assert_array_equal(pickle.loads(pickle.dumps(regressor)).predict(TARGETS), regressor.predict(TARGETS))
+
+
+def test_grid_search_in_a_pipeline_finds_that_noise_needs_smoothing():
+    units = [1e5, 1.0]
+    noisy = wave(X) + np.random.default_rng(1).normal(0, 0.1, len(X))
+    pipeline = make_pipeline(StandardScaler(), RBFRegressor(kernel="thin_plate"))
+    search = GridSearchCV(pipeline, {"rbfregressor__smoothing": [0.0, 1.0, 1e4]}, cv=3).fit(X * units, noisy)
+    assert search.best_params_ == {"rbfregressor__smoothing": 1.0}
+    assert search.score(TARGETS * units, wave(TARGETS)) > 0.98
+
+
+def test_feature_names_are_kept_and_checked():
+    frame = pd.DataFrame(X, columns=["east", "north"])
+    regressor = RBFRegressor().fit(frame, pd.Series(wave(X)))
+    assert list(regressor.feature_names_in_) == ["east", "north"]
+    with pytest.raises(ValueError, match="same order"):
+        regressor.predict(frame[["north", "east"]])
+
+
+def test_a_missing_library_names_the_install_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "sklearn.base", None)
+    monkeypatch.delitem(sys.modules, "rbfcore.sklearn")
+    with pytest.raises(ImportError, match=r'pip install "scikit-learn.*pip install "\.\[sklearn\]"'):
+        importlib.import_module("rbfcore.sklearn")
