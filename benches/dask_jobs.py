@@ -1,0 +1,91 @@
+"""Two measurements of rbfcore.distributed.
+
+python benches/dask_jobs.py memory   a job several times a worker's memory limit, on a cluster on loopback
+python benches/dask_jobs.py tile     the CPU cost of a tile, and from it an estimate for ten billion points
+"""
+
+import argparse
+import tempfile
+import time
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+from distributed import Client, LocalCluster
+
+from rbfcore.distributed import interpolate
+
+HALO_ALLOWANCE = 1.6  # an inner tile of a very large job fits about so many times its own points
+
+
+def fields(points: Any, columns: int) -> Any:
+    x, y = points.T
+    return np.outer(np.sin(9 * x) * np.cos(7 * y), np.linspace(1, 0.5, columns))
+
+
+def cloud(count: int, chunk: int, columns: int, seed: int) -> tuple[Any, Any]:
+    """Return random points in no spatial order, and their values. Chunks are made where they are needed."""
+    points = da.random.default_rng(seed).random((count, 2), chunks=(chunk, 2))
+    return points, points.map_blocks(fields, columns, chunks=(points.chunks[0], columns), dtype=float)
+
+
+def past_the_memory_limit(options: argparse.Namespace) -> None:
+    limit, columns = options.limit * 10**6, options.columns
+    count = int(options.times * limit / (8 * (2 + columns)))
+    points, values = cloud(count, options.tile_size, columns, 0)
+    targets, truth = cloud(count // 20, options.tile_size, columns, 1)
+    buffers = {f"distributed.p2p.{name}.buffer": limit // 40 for name in ("comm", "storage")}
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        dask.config.set({**buffers, "temporary-directory": scratch}),
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            memory_limit=limit,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        workers, start = set(client.nthreads()), time.perf_counter()
+        error = abs(interpolate(points, values, targets, tile_size=options.tile_size) - truth).max().compute()
+        print(f"{count:,} points with {columns} values each: {(points.nbytes + values.nbytes) / 1e6:,.0f} MB")
+        print(
+            f"2 workers of {options.limit} MB, of which {len(workers - set(client.nthreads()))} were restarted"
+        )
+        print(f"largest error {error:.1e}, in {time.perf_counter() - start:.0f} s")
+
+
+def cost_of_a_tile(options: argparse.Namespace) -> None:
+    count = options.tiles * options.tile_size
+    (points, values), (targets, truth) = (cloud(count, options.tile_size, 1, seed) for seed in (0, 1))
+    with dask.config.set(scheduler="synchronous"):
+        start = time.process_time()
+        error = abs(interpolate(points, values, targets, tile_size=options.tile_size) - truth).max().compute()
+        seconds = time.process_time() - start
+    print(f"{options.tiles} tiles of {options.tile_size:,} points and targets: largest error {error:.1e}")
+    print(f"{seconds / options.tiles:.2f} CPU seconds a tile, {1e6 * seconds / count:.1f} a million points")
+    print(f"ten billion points and targets: {HALO_ALLOWANCE * seconds * 1e10 / count / 3600:.0f} core-hours")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    jobs = parser.add_subparsers(required=True)
+    memory = jobs.add_parser("memory")
+    memory.add_argument("--limit", type=int, default=400, help="of a worker, in MB")
+    memory.add_argument("--times", type=float, default=3, help="the size of the data, in limits")
+    memory.add_argument("--columns", type=int, default=32, help="values at each point")
+    memory.add_argument("--tile-size", type=int, default=25_000)
+    memory.set_defaults(job=past_the_memory_limit)
+    tile = jobs.add_parser("tile")
+    tile.add_argument("--tiles", type=int, default=4)
+    tile.add_argument("--tile-size", type=int, default=1_000_000)
+    tile.set_defaults(job=cost_of_a_tile)
+    options = parser.parse_args()
+    options.job(options)
+
+
+if __name__ == "__main__":
+    main()

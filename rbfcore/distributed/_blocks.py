@@ -1,0 +1,173 @@
+"""The user's arrays as aligned Dask blocks, and a block of data as one table of real columns."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+
+from rbfcore._core.arrays import Floats, Indices
+from rbfcore._core.inputs import Data, ValueShape, as_numbers, read_data, read_targets, read_values
+
+_CHUNK_ROWS = 250_000  # for arrays that come without chunks
+_MIX = np.uint64(0x9E3779B97F4A7C15)
+
+
+def as_dask(array: Any, name: str) -> Any:
+    """Return a Dask array, whose chunk sizes may be unknown."""
+    if hasattr(array, "to_dask_array"):
+        return array.to_dask_array()
+    if dask.is_dask_collection(array):
+        return da.asanyarray(array).copy()
+    # Zarr and HDF5 arrays have chunks, and must not be read whole.
+    if not (getattr(array, "chunks", None) and hasattr(array, "dtype")):
+        numbers, mask = as_numbers(array, name, allow_complex=True)
+        array = numbers if mask is None else np.ma.MaskedArray(numbers, mask)
+    rows = max(_CHUNK_ROWS // max(int(np.prod(array.shape[1:-1])), 1), 1)
+    return da.from_array(array, chunks=(rows, *array.shape[1:])[: array.ndim])
+
+
+def with_known_sizes(arrays: list[Any]) -> list[Any]:
+    """Count the rows of chunks that do not know them, as those from Parquet, in one pass over all."""
+    unknown = [array for array in arrays if np.isnan(array.size)]
+    shapes = dask.compute(
+        [[dask.delayed(np.shape)(block) for block in array.to_delayed().flat] for array in unknown]
+    )[0]
+    known = {}
+    for array, found in zip(unknown, shapes, strict=True):
+        grid = np.reshape(found, (*array.numblocks, array.ndim))
+        chunks = [
+            tuple(np.moveaxis(grid[..., axis], axis, 0).reshape(blocks, -1)[:, 0].tolist())
+            for axis, blocks in enumerate(array.numblocks)
+        ]
+        known[array.name] = da.Array(array.dask, array.name, tuple(chunks), meta=array)
+    return [known.get(array.name, array) for array in arrays]
+
+
+def _split(sizes: tuple[int, ...], most: int) -> tuple[int, ...]:
+    """Return chunk sizes in which none is empty or far over `most`."""
+    pieces = [max(round(size / most), 1) for size in sizes]
+    split = [(size + i) // count for size, count in zip(sizes, pieces, strict=True) for i in range(count)]
+    return tuple(size for size in split if size) or (0,)
+
+
+def target_blocks(targets: Any, dimension: int, most: int) -> Any:
+    """Return targets as (..., d), with whole points in each block."""
+    if targets.shape == (0,):
+        return da.zeros((0, dimension))
+    if dimension == 1 and (targets.ndim < 2 or targets.shape[-1] != 1):
+        targets = targets[..., None]
+    if targets.shape[-1:] != (dimension,):
+        raise ValueError(
+            f"targets must have shape (..., {dimension}) to match the points, not {targets.shape}"
+        )
+    as_numbers(np.zeros(0, targets.dtype), "targets")
+    if targets.ndim == 1:
+        return targets.rechunk(-1)
+    across = max(int(np.prod([max(sizes) for sizes in targets.chunks[1:-1]])), 1)
+    return targets.rechunk((_split(targets.chunks[0], max(most // across, 1)), *targets.chunks[1:-1], -1))
+
+
+def target_table(block: Any) -> tuple[Floats, Indices]:
+    """Return the finite targets of a block, and their rows in it."""
+    table = read_targets(block, block.shape[-1])[0].astype(np.float64, copy=False)
+    rows = np.flatnonzero(np.isfinite(table).all(axis=1))
+    return table[rows], rows
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The layout of a table of data: coordinates, then values, then smoothing if each point has its own."""
+
+    dimension: int
+    value_shape: ValueShape
+    has_smoothing: bool
+
+    @property
+    def count(self) -> int:
+        return self.dimension + self.value_shape.columns + self.has_smoothing
+
+    def read(self, points: Any, values: Any, *smoothing: Any) -> tuple[Floats, Indices]:
+        """Return the usable rows of a block as a table, and the rows that hold NaN or infinity unmasked."""
+        size = len(points)
+        table, masked = np.empty((size, self.count)), np.zeros(size, bool)
+        start = 0
+        for block in (points, values, *smoothing):
+            columns, _, mask = read_values(block, size, points.shape)
+            table[:, start : start + columns.shape[1]] = columns
+            start += columns.shape[1]
+            masked |= False if mask is None else mask
+        finite = np.isfinite(table).all(axis=1)
+        if masked.any() or not finite.all():
+            table = table[finite & ~masked]
+        if smoothing and (table[:, -1] < 0).any():
+            raise ValueError(f"smoothing must be finite and not negative, not {table[:, -1].min()}")
+        return table, np.flatnonzero(~finite & ~masked)
+
+    def data(self, table: Floats, smoothing: float = 0.0) -> Data:
+        """Return a table as `fit` takes it, in an order that does not depend on how its rows arrived."""
+        table = table.take(np.argsort(fingerprints(table)), axis=0)
+        points, values = np.split(table, [self.dimension, self.dimension + self.value_shape.columns], axis=1)[
+            :2
+        ]
+        return read_data(points, values, smoothing=table[:, -1] if self.has_smoothing else smoothing)
+
+
+@dataclass(frozen=True)
+class Cloud:
+    """The data: points, values and perhaps smoothing, as Dask arrays with the same chunks of whole rows."""
+
+    arrays: list[Any]
+    columns: Columns
+
+    @classmethod
+    def of(cls, points: Any, values: Any, smoothing: Any | None, most: int) -> "Cloud":
+        """Check shapes and types, and cut chunks to about `most` rows."""
+        if points.ndim not in (1, 2):
+            raise ValueError(f"points must have shape (N, d), or (N,) in one dimension, not {points.shape}")
+        if points.size == 0:
+            raise ValueError(f"there are no data: points have shape {points.shape}")
+        if values.shape[:1] != points.shape[:1]:
+            raise ValueError(
+                f"values must have one row for each point: points have shape {points.shape} and values {values.shape}"
+            )
+        if smoothing is not None and smoothing.shape != points.shape[:1]:
+            raise ValueError(
+                f"smoothing must be a number or have shape ({len(points)},), not {smoothing.shape}"
+            )
+        arrays = [points, values] if smoothing is None else [points, values, smoothing]
+        row = [np.zeros((1, *array.shape[1:]), array.dtype) for array in arrays]
+        probe = read_data(row[0], row[1], smoothing=0.0 if smoothing is None else row[2])
+        sizes = _split(points.chunks[0], most)
+        return cls(
+            [array.rechunk((sizes, *array.shape[1:])) for array in arrays],
+            Columns(probe.points.shape[1], probe.value_shape, smoothing is not None),
+        )
+
+    def __len__(self) -> int:
+        return len(self.arrays[0])
+
+    def blocks(self) -> Iterator[tuple[Any, ...]]:
+        """Yield the arguments of `Columns.read` for each chunk, as delayed objects."""
+        return zip(*(array.to_delayed(optimize_graph=False).flat for array in self.arrays), strict=True)
+
+
+def fingerprints(table: Floats) -> Indices:
+    """Return a 64-bit hash of each row: randomness that does not depend on order, chunks or workers."""
+    prints = np.full(len(table), _MIX)
+    for column in table.T:
+        prints ^= (column + 0.0).view(np.uint64)
+        for shift in (32, 29):
+            prints ^= prints >> np.uint64(shift)
+            prints *= _MIX
+    return prints ^ (prints >> np.uint64(32))
+
+
+def one_of_each(keys: Indices, table: Floats, dimension: int) -> tuple[Indices, Floats]:
+    """Keep one row for each key: the same one, in whatever order and batches the rows come."""
+    order = np.lexsort((fingerprints(table), fingerprints(table[:, :dimension]), keys))
+    is_first = np.ones(len(keys), bool)
+    is_first[1:] = keys[order[1:]] != keys[order[:-1]]
+    return keys[order[is_first]], table[order[is_first]]

@@ -1,0 +1,88 @@
+"""One choice of kernel, degree and smoothing for all tiles, from a few balls of data at full density."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbfcore._core.arrays import Floats, Mask
+from rbfcore._core.doubts import held_doubts
+from rbfcore._core.inputs import Data
+from rbfcore._core.options import Request
+from rbfcore._core.parallel import Runner
+from rbfcore._core.sites import gather_sites
+from rbfcore._core.tree import Tree
+from rbfcore._selection.choose import choose_by, make_trial
+from rbfcore._selection.fitting import fit
+from rbfcore._selection.trials import Choice, Errors, Trial
+
+
+@dataclass(frozen=True)
+class Balls:
+    """Where the kernel is judged, and the share of all the data that each ball speaks for."""
+
+    centres: Floats
+    radii: Floats
+    shares: Floats
+
+    @classmethod
+    def among(cls, points: Floats, values: Floats, size: int, typical: int, awkward: int) -> "Balls":
+        """Place balls that hold `size` of a sample's points: some by density, some where it is hardest to predict."""
+        tree = Tree(points, Runner(1, False))
+        size, centres = min(size, len(points)), list(tree.points[tree.sample(typical)])
+        points, values = tree.points, values[tree.order]
+        misses = np.empty(len(points))
+        for half in (0, 1):
+            with held_doubts():
+                model = fit(
+                    points[half::2], values[half::2], kernel="cubic", degree=2, threads=1, progress=False
+                )
+                errors = model(points[1 - half :: 2], threads=1, progress=False) - values[1 - half :: 2]
+            spread = np.ptp(values, axis=0)
+            misses[1 - half :: 2] = (abs(errors) / np.where(spread > 0, spread, np.inf)).max(axis=1)
+        for _ in range(awkward):
+            centres.append(points[misses.argmax()])
+            misses[tree.nearest(centres[-1][None], size)[0]] = -1
+        radii = tree.nearest_with_distances(np.array(centres), size)[1][:, -1]
+        shares = [1 / typical] * typical + [min(size / len(points), 1 / typical)] * awkward
+        return cls(np.array(centres), radii, np.array(shares))
+
+    def hold(self, points: Floats) -> list[Mask]:
+        """Tell, for each ball, which points are in it."""
+        return [
+            np.einsum("ij,ij->i", points - centre, points - centre) <= radius**2
+            for centre, radius in zip(self.centres, self.radii, strict=True)
+        ]
+
+
+class PooledTrial(Trial):
+    """The errors of several trials as one root mean square, as a trial on all the data would find it."""
+
+    def __init__(self, trials: list[Trial], shares: Floats) -> None:
+        by_spacing = sorted(trials, key=lambda trial: trial.sites.tree.spacing())
+        super().__init__(by_spacing[len(trials) // 2].sites)
+        self.size = min(trial.size for trial in trials)
+        ranges = np.nan_to_num([trial.ranges for trial in trials], posinf=0.0)
+        widest = ranges.max(axis=0)
+        self._trials = trials
+        self._weights = np.sqrt(shares / shares.sum())[:, None] * ranges / np.where(widest > 0, widest, 1.0)
+
+    def errors(self, choice: Choice, gaps: bool = True) -> Errors:
+        found = [vars(trial.errors(choice, gaps)) for trial in self._trials]
+        with np.errstate(all="ignore"):
+            pooled = {
+                name: np.linalg.norm(self._weights * [errors[name] for errors in found], axis=0)
+                for name in found[0]
+                if all(errors[name] is not None for errors in found)
+            }
+        return Errors(**pooled)
+
+
+def choose_for_all(
+    balls: list[Data], shares: Floats, method: str, request: Request, runner: Runner
+) -> Choice:
+    """Return the best choice for the data in some balls, given in working coordinates."""
+    with held_doubts():  # the tiles will have the same
+        sites = [gather_sites(data, runner, noisy=request.auto_smoothing) for data in balls]
+    return choose_by(
+        PooledTrial([make_trial(own, method, request) for own in sites], shares), request, runner
+    )

@@ -1,0 +1,210 @@
+"""`interpolate`: from the user's arguments to a task graph."""
+
+import dataclasses
+import itertools
+import uuid
+from collections.abc import Mapping
+from functools import partial
+from operator import itemgetter
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.core import flatten
+from dask.highlevelgraph import HighLevelGraph
+
+from rbfcore._core.frames import choose_frame
+from rbfcore._core.inputs import ValueShape, read_data
+from rbfcore._core.operators import Operator, read_operator, require_smoothness
+from rbfcore._core.options import whole_number
+from rbfcore._core.parallel import Runner
+from rbfcore._selection.fitting import read_request
+from rbfcore.distributed import _tasks as tasks
+from rbfcore.distributed._blocks import Cloud, as_dask, target_blocks, with_known_sizes
+from rbfcore.distributed._plan import Options, Plan, make_plan
+from rbfcore.distributed._shuffle import shuffle
+from rbfcore.distributed._tiling import MAX_DIMENSION
+from rbfcore.kernels import Kernel
+
+_METHODS = ("auto", "patches", "local")
+_LEAST_TILE = 1000
+_USUAL_TILES = 10_000, 1_000_000
+
+
+def interpolate(
+    points: Any,
+    values: Any,
+    targets: Any,
+    *,
+    derivative: Any = None,
+    method: str = "auto",
+    kernel: Kernel | str = "auto",
+    degree: int | str = "auto",
+    smoothing: Any = 0.0,
+    neighbors: int | None = None,
+    rescale: bool = False,
+    geographic: bool = False,
+    nan_policy: str = "raise",
+    threads: int | None = None,
+    progress: bool | None = None,
+    tile_size: int | None = None,
+) -> da.Array:
+    """Interpolate scattered data tile by tile, on the current Dask scheduler.
+
+    The call reads the data to check them, lay out the tiles and choose one kernel for all. The interpolation
+    itself waits until the result is computed. Its bits do not depend on the scheduler or the order of tasks.
+
+    Parameters
+    ----------
+    points : (N, d) Dask array, Dask data frame or array_like
+        In any row order and up to four dimensions. Chunk sizes may be unknown.
+    values : (N, ...) Dask array, Dask data frame or array_like
+    targets : (..., d) Dask array, Dask data frame or array_like
+    derivative : tuple of int, "laplacian" or mapping, optional
+        As in `rbfcore.interpolate`. Coefficients may be Dask arrays.
+    method : {"auto", "patches", "local"}
+    kernel, degree, smoothing, neighbors, rescale, geographic, nan_policy
+        As in `rbfcore.fit`. `smoothing` may be a Dask array.
+    threads : int, optional
+        For each task. By default one, since Dask runs a task on every core.
+    progress : None or False
+        For a bar, use Dask's own.
+    tile_size : int, optional
+        The points in a tile, before its halo. By default the rows in the largest chunk of `points`,
+        but from 10,000 to a million.
+
+    Returns
+    -------
+    dask.array.Array
+        In the targets' order, with their leading shape, then that of one value.
+
+    Warns
+    -----
+    RBFWarning
+        When the result is computed, once for all the tiles.
+
+    Examples
+    --------
+    >>> import dask.array as da, rbfcore
+    >>> points = da.random.default_rng(0).random((30_000, 2), chunks=(10_000, 2))
+    >>> result = rbfcore.distributed.interpolate(points, points[:, 0] * points[:, 1], [[0.5, 0.4]])
+    >>> result.compute().round(6)
+    array([0.2])
+    """
+    if not isinstance(method, str) or method not in _METHODS:
+        raise ValueError(
+            f"method {method!r} cannot be split into tiles; the names here are {', '.join(_METHODS)}, "
+            "and rbfcore.interpolate has the rest"
+        )
+    if progress:
+        raise ValueError(
+            "for progress, use dask.diagnostics.ProgressBar, or distributed.progress on a cluster"
+        )
+    threads = Runner(1 if threads is None else threads).threads
+    request = read_request(method, kernel, degree, smoothing, neighbors)
+    per_point = {"smoothing": smoothing} if _is_array(smoothing) else {}
+    amount = 0.0 if per_point or request.auto_smoothing else smoothing
+    read_data([0.0], [0.0], smoothing=amount, nan_policy=nan_policy)
+
+    given = {"points": points, "values": values, "targets": targets, **per_point}
+    points, values, targets, *amounts = with_known_sizes(
+        [as_dask(array, name) for name, array in given.items()]
+    )
+    if tile_size is None:
+        tile_size = int(np.clip(max(points.chunks[0]) if points.ndim else 0, *_USUAL_TILES))
+    tile_size = whole_number(tile_size, "tile_size", _LEAST_TILE, ", or None")
+    cloud = Cloud.of(points, values, amounts[0] if amounts else None, tile_size)
+    dimension = cloud.columns.dimension
+    if dimension > MAX_DIMENSION:
+        raise ValueError(
+            f"points of shape {points.shape} have {dimension} dimensions, and past {MAX_DIMENSION} a tile's halo "
+            "holds most of the data; use rbfcore.interpolate"
+        )
+    frame = choose_frame(np.array([[0.0] * dimension, [1.0] * dimension]), rescale, geographic)
+    targets = target_blocks(targets, dimension, tile_size)
+    operators, coefficients = _read_terms(derivative, dimension, targets)
+    request = dataclasses.replace(request, derivative_order=max(operator.order for operator in operators))
+    if request.kernel is not None:
+        require_smoothness(request.kernel, request.derivative_order)
+
+    options = Options(
+        method, request, float(amount), frame, rescale, nan_policy == "omit", threads, tile_size
+    )
+    terms = _build_graph(cloud, targets, operators, make_plan(cloud, targets, options))
+    each = [terms[(slice(None),) * (targets.ndim - 1) + (term,)] for term in range(len(operators))]
+    if not coefficients:
+        return each[0]
+    spread = (..., *[None] * len(cloud.columns.value_shape.shape))
+    first, *rest = (term * coefficient[spread] for term, coefficient in zip(each, coefficients, strict=True))
+    return sum(rest, first)
+
+
+def _is_array(argument: Any) -> bool:
+    return bool(argument.ndim if hasattr(argument, "ndim") else np.ndim(argument))
+
+
+def _read_terms(derivative: Any, dimension: int, targets: Any) -> tuple[list[Operator], list[Any]]:
+    """Return operators for the tiles and, for a mapping, the coefficient of each. Those never travel to tiles."""
+    if not isinstance(derivative, Mapping) or not derivative:
+        return [read_operator(derivative, dimension, ())], []
+    shape, coefficients = targets.shape[:-1], []
+    arrays = with_known_sizes(
+        [as_dask(value, f"the coefficient of {key!r}") for key, value in derivative.items()]
+    )
+    for key, array in zip(derivative, arrays, strict=True):
+        if array.shape not in ((), shape, (np.prod(shape),)):
+            raise ValueError(
+                f"the coefficient of {key!r} must be a number or have the targets' shape {shape}, not {array.shape}"
+            )
+        array = array.reshape(shape).rechunk(targets.chunks[:-1]) if array.ndim else array
+        coefficients.append(array.map_blocks(partial(_checked, key, dimension), meta=array._meta))
+    return [read_operator(key, dimension, ()) for key in derivative], coefficients
+
+
+def _checked(key: Any, dimension: int, coefficients: Any) -> Any:
+    read_operator({key: coefficients}, dimension, np.shape(coefficients))
+    return coefficients
+
+
+def _build_graph(cloud: Cloud, targets: Any, operators: list[Operator], plan: Plan) -> Any:
+    """Return the lazy results, as (..., operators, value shape)."""
+    token, graph = uuid.uuid4().hex, dict[Any, Any]()
+
+    def add(label: str, work: list[Any]) -> list[Any]:
+        keys = [(f"rbfcore-{label}-{token}", number) for number in range(len(work))]
+        graph.update(zip(keys, work, strict=True))
+        return keys
+
+    [shared] = add("plan", [plan])
+    value_shape = cloud.columns.value_shape
+    value_shape = ValueShape((len(operators), *value_shape.shape), value_shape.is_complex)
+    dimension = cloud.columns.dimension
+    count = targets.size // dimension
+
+    blocks = zip(*(flatten(array.__dask_keys__()) for array in cloud.arrays), strict=True)
+    sent = add("points", [(tasks.send_points, shared, *block) for block in blocks])
+    points = shuffle(graph, sent, (len(cloud), cloud.columns.count), len(plan.tiling))
+    numbered = enumerate(flatten(targets.__dask_keys__()))
+    sent = add("targets", [(partial(tasks.send_targets, number), shared, key) for number, key in numbered])
+    shifts = shuffle(graph, sent, (count, dimension + tasks.TARGET_TAGS), int(plan.shifts[-1]))
+    solved = add(
+        "tile",
+        [
+            (partial(tasks.solve_tile, tile, operators), shared, points[tile], shifts[shift])
+            for tile in range(len(points))
+            for shift in range(plan.shifts[tile], plan.shifts[tile + 1])
+        ],
+    )
+    [reported] = add("report", [(tasks.report, add("doubts", [(itemgetter(1), key) for key in solved]))])
+    sent = add("results", [(itemgetter(0), key) for key in solved])
+    results = shuffle(graph, sent, (count, tasks.RESULT_TAGS + value_shape.columns), targets.npartitions)
+
+    name, chunks = (
+        f"rbfcore-interpolate-{token}",
+        (*targets.chunks[:-1], *((size,) for size in value_shape.shape)),
+    )
+    places = zip(np.ndindex(*map(len, chunks)), itertools.product(*targets.chunks[:-1]), results, strict=True)
+    for index, shape, key in places:
+        graph[(name, *index)] = (partial(tasks.gather_block, shape, value_shape), key, reported)
+    layers = HighLevelGraph.from_collections(name, graph, dependencies=[*cloud.arrays, targets])
+    return da.Array(layers, name, chunks, dtype=np.complex128 if value_shape.is_complex else np.float64)

@@ -1,0 +1,89 @@
+"""What the workers do: send rows to tiles, fit and evaluate a tile, and add up the results."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from rbfcore._core.arrays import Values
+from rbfcore._core.doubts import RBFWarning, held_doubts
+from rbfcore._core.inputs import ValueShape
+from rbfcore._core.operators import Operator
+from rbfcore._core.parallel import Runner
+from rbfcore._selection.fitting import fit_data
+from rbfcore.distributed._blocks import target_table
+from rbfcore.distributed._plan import Plan
+from rbfcore.distributed._shuffle import addressed, delivered
+
+TARGET_TAGS = 3  # the columns after a target's coordinates: its weight, its block, and its row there
+RESULT_TAGS = 2  # the columns before a weighted result: its row in the block, and its tile
+
+_ROW_NUMBERS = re.compile(r" \(rows? [\d, .]+\)")
+_FIGURES = re.compile(r"[-+]?\d[\d.,e+-]*| sites? (is|are)")
+
+
+def send_points(plan: Plan, *block: Any) -> Any:
+    table = plan.columns.read(*block)[0]
+    rows, tiles = plan.tiling.halos(plan.working(table))
+    return addressed(table[rows], tiles)
+
+
+def send_targets(number: int, plan: Plan, block: Any) -> Any:
+    targets, places = target_table(block)
+    rows, tiles, weights = plan.tiling.blend(plan.working(targets))
+    shifts = plan.shifts[tiles] + (rows + number) % np.diff(plan.shifts)[tiles]
+    return addressed(
+        np.column_stack([targets[rows], weights, np.full(len(rows), number), places[rows]]), shifts
+    )
+
+
+def solve_tile(
+    tile: int, operators: list[Operator], plan: Plan, points: Any, targets: Any
+) -> tuple[Any, list[str]]:
+    """Return a tile's weighted results at some of its targets, and its doubts."""
+    options, columns, table = plan.options, plan.columns.value_shape.columns, delivered(targets)
+    targets, (weights, blocks, rows) = table[:, :-TARGET_TAGS], table[:, -TARGET_TAGS:].T
+    results = np.empty((len(table), RESULT_TAGS + len(operators) * columns))
+    results[:, 0], results[:, 1] = rows, tile
+    with held_doubts() as doubts:
+        if len(table):
+            runner = Runner(options.threads, False)
+            far = plan.far[plan.tiling.is_far_point(tile, plan.working(plan.far), plan.standing)]
+            data = plan.columns.data(np.concatenate([delivered(points), far]), options.smoothing)
+            model = fit_data(data, options.frame, options.method, options.request, runner)
+            for term, operator in enumerate(operators):
+                found = model._apply(operator, targets, (len(table),), runner)
+                results[:, RESULT_TAGS + term * columns :][:, :columns] = weights[:, None] * found
+    return addressed(results, blocks), [_locate(doubt, targets) for doubt in doubts]
+
+
+def _locate(doubt: str, targets: Values) -> str:
+    """Swap a tile's row numbers, which mean nothing to the user, for its place."""
+    place = ", ".join(f"{middle:.6g}" for middle in np.median(targets, axis=0))
+    return f"in the tile around ({place}), {_ROW_NUMBERS.sub('', doubt)}"
+
+
+def report(doubts: list[list[str]]) -> None:
+    """Warn once, on the client if there is one, with an example of each kind of doubt."""
+    kinds: dict[str, list[str]] = {}
+    for doubt in (doubt for tile in doubts for doubt in tile):
+        kinds.setdefault(_FIGURES.sub("", doubt), []).append(doubt)
+    if kinds:
+        from distributed import warn
+
+        lines = [
+            first + (f" (and likewise {len(rest)} more)" if rest else "") for first, *rest in kinds.values()
+        ]
+        warn("\n".join(lines), RBFWarning)
+
+
+def gather_block(shape: tuple[int, ...], value_shape: ValueShape, results: Any, _reported: None) -> Values:
+    """Return one block of the result. Tiles are added in a fixed order, so the bits never vary."""
+    table = delivered(results)
+    table = table[np.argsort(table[:, 1], kind="stable")]
+    rows, size = table[:, 0].astype(np.intp), int(np.prod(shape))
+    out = np.empty((size, value_shape.columns))
+    for column, parts in enumerate(table[:, RESULT_TAGS:].T):
+        out[:, column] = np.bincount(rows, parts, size)
+    out[np.bincount(rows, minlength=size) == 0] = np.nan
+    return value_shape.restore(out, shape)
