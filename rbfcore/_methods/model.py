@@ -112,6 +112,8 @@ class Model:
         Computed on first use, from a sample if the data are large.
     condition : float or None
         For global methods, the 2-norm condition number of the matrix that was solved. Computed on first use.
+    history : tuple
+        The rounds of `adapt`, each with `size`, `error`, `condition`, `added` and `removed`; else empty.
 
     Examples
     --------
@@ -179,6 +181,10 @@ class Model:
     @functools.cached_property
     def condition(self) -> float | None:
         return self._surface.condition()
+
+    @property
+    def history(self) -> tuple[Any, ...]:
+        return self._surface.history
 
     def __repr__(self) -> str:
         return (

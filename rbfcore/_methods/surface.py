@@ -23,6 +23,7 @@ class Surface(ABC):
     kernel: Kernel
     degree: int
     centers: Floats
+    history: tuple[Any, ...] = ()
 
     @abstractmethod
     def evaluate(self, targets: Floats, partials: Indices, runner: Runner) -> Floats:
