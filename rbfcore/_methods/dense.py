@@ -7,7 +7,7 @@ with B an orthonormal basis of the null space, BᵀAB is definite, and better co
 from typing import Any
 
 import numpy as np
-from scipy.linalg import eigvalsh, lapack
+from scipy.linalg import blas, eigvalsh, lapack
 
 from rbfcore._core.arrays import Floats, Indices
 from rbfcore._core.blas import serial_blas
@@ -24,6 +24,7 @@ from rbfcore._methods.surface import Interpolant
 
 # Tried in turn, in roundings of the matrix's norm, when it is singular to working precision.
 _SHIFTS = (0.0, 0.25, 4.0, 64.0)
+_EXACT_CONDITION = 400  # points, up to which all eigenvalues cost no more than an estimate
 
 
 def admit_dense(count: int, job: str, cure: str) -> None:
@@ -38,7 +39,7 @@ class DenseSystem:
     """
 
     def __init__(self, basis: Basis, smoothing: Floats | None, runner: Runner) -> None:
-        self._basis, self._runner = basis, runner
+        self._basis, self._smoothing, self._runner = basis, smoothing, runner
         units = 0.0 if smoothing is None else smoothing_units(basis.kernel, basis.degree, basis.scale)
         self._diagonal = None if smoothing is None else np.minimum(smoothing * units, 1e150)
         self._q, self._to_monomials = determined_terms(basis.local(basis.centers), basis.degree)
@@ -95,6 +96,23 @@ class DenseSystem:
                 f"points; use a degree of at least {max(self._basis.kernel.min_degree, 0)}, or another kernel"
             )
         return self
+
+    def estimate_condition(self) -> float:
+        """Return the condition number from the factor; on a large system, to about two digits."""
+        from scipy.sparse.linalg import LinearOperator, eigsh
+
+        factor, count = self._matrix.T, len(self._matrix)
+        if count <= _EXACT_CONDITION or self._pivots is not None:
+            return DenseSystem(self._basis, self._smoothing, self._runner).condition()
+        start = np.random.default_rng(0).standard_normal(count)
+        largest, inverse_of_least = (
+            eigsh(LinearOperator(factor.shape, action, dtype=float), 1, v0=start, ncv=8, tol=2e-2)[0][0]
+            for action in (
+                lambda x: blas.dtrmv(factor, blas.dtrmv(factor, x, lower=True, trans=1), lower=True),
+                lambda x: blas.dtrsv(factor, blas.dtrsv(factor, x, lower=True), lower=True, trans=1),
+            )
+        )
+        return float(largest * inverse_of_least)
 
     def _project(self, columns: Floats) -> Floats:
         return columns - self._q @ (self._q.T @ columns)
