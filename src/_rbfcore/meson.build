@@ -17,8 +17,10 @@ modules = [
   'domains',
   'fronts',
   'members',
+  'reflections',
   'search',
   'space',
+  'thinning',
   'tiles',
   'tree',
 ]
