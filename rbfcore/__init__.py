@@ -17,9 +17,12 @@ from rbfcore._core.doubts import RBFWarning
 from rbfcore._methods.implicit_solution import ImplicitSolution
 from rbfcore._methods.loading import load
 from rbfcore._methods.model import Model
+from rbfcore._selection.adaptation import adapt
+from rbfcore._selection.approximation import approximate
 from rbfcore._selection.fitting import fit
 from rbfcore._selection.implicit import implicit
 from rbfcore._selection.interpolation import interpolate
+from rbfcore._selection.thinning import thin
 from rbfcore._selection.validation import loocv, select_shape
 from rbfcore._selection.weights import weights
 
@@ -29,6 +32,8 @@ __all__ = [
     "ImplicitSolution",
     "Model",
     "RBFWarning",
+    "adapt",
+    "approximate",
     "fit",
     "implicit",
     "interpolate",
@@ -36,6 +41,7 @@ __all__ = [
     "load",
     "loocv",
     "select_shape",
+    "thin",
     "weights",
 ]
 

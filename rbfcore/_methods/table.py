@@ -1,5 +1,7 @@
 """Every kind of surface, by the name that `fit` takes and saved files hold."""
 
+from rbfcore._methods.adaptive import Adaptive
+from rbfcore._methods.approximation import Approximation
 from rbfcore._methods.compact import Compact
 from rbfcore._methods.dense import Dense
 from rbfcore._methods.local import Local
@@ -11,5 +13,7 @@ _ALL: list[type[Surface]] = [
     Dense,
     Local,
     Compact,
+    Approximation,
+    Adaptive,
 ]
 SURFACES = {surface.method: surface for surface in _ALL}

@@ -11,6 +11,9 @@ _PAPERS: list[str] = [
     # in the order printed
     "_yao",
     "_skala",
+    "_majdisova",
+    "_thinning",
+    "_aboiyar",
 ]
 
 
