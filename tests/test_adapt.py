@@ -161,3 +161,11 @@ def test_history_survives_pickling_and_is_checked():
 def test_bad_input(options, error, message):
     with pytest.raises(error, match=message):
         adapt(**options)
+
+
+def test_history_survives_saving(tmp_path):
+    model = adapt()
+    model.save(tmp_path / "model")
+    loaded = rbfcore.load(tmp_path / "model")
+    assert loaded.history == model.history
+    assert np.array_equal(loaded(LINE), model(LINE))

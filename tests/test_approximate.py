@@ -286,3 +286,8 @@ def test_doubts(options, message):
 def test_bad_input(options, error, message):
     with pytest.raises(error, match=message):
         approximate(B, B[:, 0], **{"centers": 10, **options})
+
+
+def test_saving(large, tmp_path):
+    large[-1].save(tmp_path / "model")
+    assert np.array_equal(rbfcore.load(tmp_path / "model")(INNER), large[-1](INNER))
