@@ -155,6 +155,22 @@ def test_missing_values_follow_the_policy(run, row, first):
     np.testing.assert_allclose(found, NUMBERS, atol=1e-9)
 
 
+def test_a_title_with_a_comma_over_no_header(run):
+    found, message = run("Soundings off Baja, Mexico\n" + BODY)
+    assert "line 1 was skipped as a title" in message
+    np.testing.assert_allclose(found, NUMBERS, atol=1e-9)
+
+
+def test_targets_in_one_column_with_decimal_commas(run, tmp_path):
+    (tmp_path / "at.csv").write_text("t\n0,5\n1,25\n")
+    np.testing.assert_allclose(run("t;v\n0;1,5\n1;2,5\n2;3,5\n")[0], [[0.5, 2], [1.25, 2.75]])
+
+
+def test_a_coordinate_that_no_target_has_is_not_dropped(run, tmp_path):
+    (tmp_path / "at.csv").write_text("x,y\n,1\n,2\n")
+    np.testing.assert_array_equal(run(HEADER + BODY)[0], [[np.nan, 1, np.nan], [np.nan, 2, np.nan]])
+
+
 def test_own_missing_values(run):
     content = HEADER + BODY + "1,1,-9999.0\n2,2,BDL\n"
     found, message = run(content, "--missing", "-9999", "--missing", "BDL", "--nan-policy", "omit")

@@ -82,7 +82,11 @@ def _doubt_last_column(data: Table, targets: Table, free: list[int]) -> None:
 
 def _from_targets(data: Table, targets: Table, free: list[int], values: list[int]) -> list[int]:
     """Return the data's columns that the targets have too, in the targets' order."""
-    own = _measured(targets, 1)
+    # A coordinate whose cells are all empty or faulty is still a coordinate.
+    namesakes = {
+        targets.named(data.names[column]) for column in (free if values else free[:-1]) if data.names[column]
+    }
+    own = sorted({*_measured(targets, 1), *(column for column in namesakes if column is not None)})
     matches = [_counterpart(data, targets.names[column]) for column in own]
     shared = [column for column in dict.fromkeys(matches) if column is not None and column not in values]
     room = free if values else free[:-1]

@@ -106,8 +106,11 @@ def _veil_gaps(axes: Any, points: Floats, shape: float) -> bool:
     tree = Tree(on_page, Runner(1, False))
     probes = Grid((np.linspace(0, 1, _VEIL_SIDE), np.linspace(0, shape, _VEIL_SIDE))).nodes()
     distances = tree.nearest_with_distances(probes, 1)[1].reshape(_VEIL_SIDE, _VEIL_SIDE)
+    usual = np.percentile(
+        tree.nearest_with_distances(tree.points[tree.sample(500)], min(9, len(points)))[1][:, -1], 95
+    )
     veil = np.full((_VEIL_SIDE, _VEIL_SIDE, 4), 0.9)
-    veil[..., 3] = 0.9 * (distances / max(0.03 * max(shape, 1), 2 * tree.spacing()) - 1).clip(0, 1)
+    veil[..., 3] = 0.9 * (distances / max(0.03 * max(shape, 1), usual) - 1).clip(0, 1)
     axes.imshow(veil, origin="lower", extent=axes.axis(), aspect="auto", interpolation="bilinear")
     return bool(veil[..., 3].max() > 0.2)
 
@@ -178,6 +181,6 @@ def draw(result: Result, points: Floats, values: Floats, path: str) -> None:
                 is_veiled = _veil_gaps(axes, points, shape)
         axes.set_xlabel(result.coordinate_names[0], parse_math=False)
         axes.ticklabel_format(useOffset=False, scilimits=(-5, 8))
-        axes.locator_params("x", nbins=max(2, round(width)))
+        axes.locator_params("x", nbins=max(2, round(1.4 * width)))
     figure.suptitle(caption + "; grey where they are far away" * is_veiled, fontsize="medium")
     save(figure, path)

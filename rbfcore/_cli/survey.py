@@ -1,6 +1,5 @@
 """The data and the options of `fit`, which ``interpolate`` and ``validate`` share."""
 
-import dataclasses
 import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from dataclasses import dataclass
@@ -167,7 +166,7 @@ def load(options: Namespace, at: str | None = None) -> tuple[Survey, Places | No
         options.encoding, options.delimiter, _DECIMALS.get(options.decimal), options.header, options.missing
     )
     table = Table(options.data, dialect)
-    targets = None if at is None else Table(at, dataclasses.replace(dialect, is_hint=True))
+    targets = None if at is None else Table(at, table.dialect_of_targets())
     amount, spare = _smoothing(options, table)
     axes, fields = choose_columns(table, options.coords, options.values, spare, targets)
     own = [] if targets is None else target_columns(targets, table, axes)

@@ -167,7 +167,10 @@ def _doubt_title(lines: Lines, delimiter: str, index: int, columns: list[list[st
         raise ValueError(
             f"{where}: a mix of text and numbers; if it holds the names, pass --header with its number"
         )
-    if (len(cells) > 1 and delimiter != SPACES) or (may_be_halves and " " not in cells[0].strip()):
+    is_prose = any(len(cell.split()) > 2 for cell in cells) or lines.numbers[index] + 1 not in lines.numbers
+    if is_prose and len(cells) > 1 and delimiter != SPACES:
+        warn(f"{where} was skipped as a title: it has {len(cells)} cells, and the rows have {len(columns)}")
+    elif (len(cells) > 1 and delimiter != SPACES) or (may_be_halves and " " not in cells[0].strip()):
         raise ValueError(
             f"{where} has {len(cells)} name{'s' * (len(cells) > 1)}, but the rows have {len(columns)} cells. "
             + (

@@ -1,6 +1,7 @@
 """A table in a file: its columns by name, and their numbers."""
 
 import contextlib
+import dataclasses
 import math
 import re
 import unicodedata
@@ -128,6 +129,17 @@ class Table:
             if (sentinel := to_number(token, ".")) is not None:
                 out[out == sentinel] = np.nan
         return out
+
+    def dialect_of_targets(self) -> Dialect:
+        """Return what is known about a table of targets for these data."""
+        if (
+            len(self.numeric) == 2
+            and self._layout.delimiter != ","
+            and "," in self._decimal_marks(self.numeric)
+        ):
+            # One column of numbers with decimal commas would pass for two.
+            return dataclasses.replace(self._dialect, delimiter=self._layout.delimiter, header=None)
+        return dataclasses.replace(self._dialect, is_hint=True)
 
     def _decimal_marks(self, columns: Sequence[int]) -> list[str | None]:
         """Return each column's decimal mark: from its own cells, or else from the others, if they agree."""
