@@ -2,6 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy.linalg import qr_multiply, solve_triangular
 from scipy.spatial.distance import cdist
 
 import rbfcore
@@ -26,7 +27,8 @@ def matrix(points, centers, kernel, degree):
 
 def by_lstsq(points, values, centers, kernel, degree, weights, targets):
     roots = np.sqrt(weights)[:, None]
-    solution = np.linalg.lstsq(roots * matrix(points, centers, kernel, degree), roots * values, rcond=None)[0]
+    sides, triangle = qr_multiply(roots * matrix(points, centers, kernel, degree), (roots * values).view(float).T)
+    solution = np.ascontiguousarray(solve_triangular(triangle, sides.T)).view(values.dtype)
     return matrix(targets, centers, kernel, degree) @ solution
 
 
@@ -54,6 +56,16 @@ def test_matches_lapack_with_weights_and_complex_vectors(dimension, points, cent
     expected = by_lstsq(points, values, centers, kernel, degree, weights, targets)
     np.testing.assert_allclose(model(targets), expected, atol=1e-7)
     assert np.array_equal(model.centers, centers)
+
+
+def test_threads_that_share_one_triangle(monkeypatch):
+    points = uniform(2500)
+    options = {"points": points, "values": franke.F1(points), "centers": 520, "kernel": "linear"}
+    expected = approximate(**options)(INNER)
+    monkeypatch.setattr("rbfcore._core.designs._WIDE", 100)
+    one, three = (approximate(**options, threads=threads)(INNER) for threads in (1, 3))
+    assert np.array_equal(one, three)
+    np.testing.assert_allclose(one, expected, atol=1e-11)
 
 
 def test_the_papers_cases():
@@ -130,12 +142,12 @@ def test_loo_error_and_condition_match_brute_force():
 
 @pytest.fixture(scope="module", params=["QR", "sparse"])
 def large(request):
-    points = uniform(20_000)
+    points = uniform(12_000)
     values = franke.F1(points) + np.random.default_rng(1).normal(0, 0.01, len(points))
     options = (
         {"centers": 100, "kernel": "quintic"}
         if request.param == "QR"
-        else {"centers": 1200, "kernel": Wendland(7.0)}
+        else {"centers": 1200, "kernel": Wendland(8.0)}
     )
     model = approximate(points, values, threads=1, **options)
     assert request.param in str(model)
