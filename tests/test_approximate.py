@@ -27,7 +27,9 @@ def matrix(points, centers, kernel, degree):
 
 def by_lstsq(points, values, centers, kernel, degree, weights, targets):
     roots = np.sqrt(weights)[:, None]
-    sides, triangle = qr_multiply(roots * matrix(points, centers, kernel, degree), (roots * values).view(float).T)
+    sides, triangle = qr_multiply(
+        roots * matrix(points, centers, kernel, degree), (roots * values).view(float).T
+    )
     solution = np.ascontiguousarray(solve_triangular(triangle, sides.T)).view(values.dtype)
     return matrix(targets, centers, kernel, degree) @ solution
 
