@@ -1,11 +1,14 @@
 """A global sum of kernels and monomials, and the matrices from which it is fitted."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from _rbfcore.scans import enclose
+from _rbfcore.space import Sum
 from rbfcore._core.arrays import Floats, Indices
 from rbfcore._core.operators import VALUE, Partial
 from rbfcore._core.parallel import Runner
@@ -31,11 +34,8 @@ class Basis:
     @classmethod
     def around(cls, kernel: Kernel, degree: int, centers: Floats) -> "Basis":
         """Return the basis whose local coordinates put the centers in the unit ball."""
-        offsets = centers - centers[0]
-        mean = np.add.reduce(offsets) / len(centers)
-        offsets -= mean
-        radius = float(np.einsum("ij,ij->i", offsets, offsets).max()) ** 0.5
-        return cls(kernel, degree, np.ascontiguousarray(centers), centers[0] + mean, radius or 1.0)
+        centers, origin = np.ascontiguousarray(centers), np.empty(centers.shape[1])
+        return cls(kernel, degree, centers, origin, enclose(centers, origin) or 1.0)
 
     def local(self, points: Floats) -> Floats:
         return (points - self.origin) / self.scale
@@ -63,23 +63,18 @@ class Expansion:
     polynomial_part: Floats  # (terms, columns), C order
 
     @functools.cached_property
-    def _expand(self) -> Any:
+    def _expand(self) -> Callable[[Floats, Indices, Floats], None]:
         basis = self.basis
-        return functools.partial(
-            space_of(basis.kernel, basis.degree, basis.centers.shape[1]).expand,
-            basis.centers,
-            np.arange(len(basis.centers), dtype=np.int32),
-            basis.origin,
-            basis.scale,
-            self.kernel_part,
-            self.polynomial_part,
-        )
+        space = space_of(basis.kernel, basis.degree, basis.centers.shape[1])
+        return Sum(
+            space, basis.centers, basis.origin, basis.scale, self.kernel_part, self.polynomial_part
+        ).evaluate
 
     def evaluate(self, targets: Floats, partials: Indices, runner: Runner) -> Floats:
         """Return the (targets, partials, columns) derivatives at finite, contiguous targets."""
         out = np.empty((len(targets), len(partials), self.kernel_part.shape[1]))
         size = 8 * max(1, 2**18 // (self.kernel_part.size * len(partials)))
-        if len(targets) <= min(size, 64):
+        if len(targets) <= size and not runner.insists_on_bar:
             self._expand(targets, partials, out)
         else:
             runner.chunks(

@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from _rbfcore.scans import value_range
 from _rbfcore.space import MAX_DIMENSION
 from rbfcore._core.arrays import Floats, Indices, Mask, Values
 from rbfcore._core.tree import MAX_POINTS
+
+_FLOAT = np.dtype(np.float64)
 
 
 def as_numbers(array: Any, name: str, *, allow_complex: bool = False) -> tuple[Values, Mask | None]:
@@ -35,6 +38,8 @@ def as_numbers(array: Any, name: str, *, allow_complex: bool = False) -> tuple[V
 
 def all_finite(array: Values) -> bool:
     """Tell whether there is no NaN or infinity."""
+    if array.dtype is _FLOAT and array.flags.c_contiguous and array.flags.aligned:
+        return not math.isnan(value_range(array)[0])
     return bool(np.isfinite(array).all())
 
 

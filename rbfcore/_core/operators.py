@@ -1,5 +1,6 @@
 """Linear differential operators of order up to two."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -21,7 +22,7 @@ class Operator:
     partials: Indices  # (terms, 2), int32
     coefficients: Values  # (targets or 1, outputs, terms); complex only if the user's are
 
-    @property
+    @functools.cached_property
     def order(self) -> int:
         return int((self.partials >= 0).sum(axis=1).max())
 

@@ -53,6 +53,10 @@ class Runner:
     def threads(self) -> int:
         return self._threads or available_cores()
 
+    @property
+    def insists_on_bar(self) -> bool:
+        return bool(self._progress)
+
     def quietly(self) -> "Runner":
         """Return a runner with the same threads and no bar, for loops inside a loop that has one."""
         return Runner(self._threads, False)
@@ -61,6 +65,8 @@ class Runner:
         self, work: Callable[[slice], Result], count: int, size: int, label: str | None = None
     ) -> list[Result]:
         """Call `work` on consecutive slices of ``range(count)``, each of at most `size`."""
+        if 0 < count <= size and not self._progress:
+            return [work(slice(0, count))]
         pieces = [slice(start, min(start + size, count)) for start in range(0, count, size)]
         return self.map(work, pieces, label)
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from _rbfcore.scans import value_range
 from rbfcore._core.arrays import Floats, Values
 from rbfcore._core.doubts import list_rows, warn
 from rbfcore._core.frames import Frame
@@ -27,16 +28,19 @@ class Envelope:
 
     @classmethod
     def of(cls, low: Floats, high: Floats, values: Floats) -> "Envelope":
-        return cls(low, high, float(values.min()), float(values.max()))
+        return cls(low, high, *value_range(np.ascontiguousarray(values)))
 
     def for_values(self, values: Floats) -> "Envelope":
         return self.of(self.low, self.high, values)
 
     def doubt(self, results: Floats, targets: Values, frame: Frame, are_values: bool) -> None:
         """Warn of (targets, outputs, columns) results that overflowed, or are wild although inside the box."""
+        smallest, largest = value_range(np.ascontiguousarray(results))
+        if self.least <= smallest and largest <= self.most:
+            return
         margin = _OVERSHOOT * (self.most - self.least) + 1e-3 * max(abs(self.least), abs(self.most))
         least, most = (self.least - margin, self.most + margin) if are_values else (-_LARGEST, _LARGEST)
-        if least <= np.minimum.reduce(results, None) and np.maximum.reduce(results, None) <= most:
+        if least <= smallest and largest <= most:
             return
         wild, overflowed = [], []
         for start in range(0, len(results), _PIECE):

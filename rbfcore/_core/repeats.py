@@ -22,7 +22,7 @@ def crowded_points(tree: Tree, runner: Runner) -> Indices:
         tree.node_count,
         1 << 16,
     )
-    return np.flatnonzero(marks)
+    return marks.view(bool).nonzero()[0]
 
 
 def identical_points(tree: Tree, crowded: Indices) -> tuple[Indices, Indices]:

@@ -15,13 +15,13 @@ _FLATTEST = 2e-4
 
 
 @functools.lru_cache(maxsize=64)
-def narrowest(kernel: Kernel, dimension: int) -> float:
-    """Return the largest ε times the spacing at which a kernel of this family bridges its points."""
+def narrowest(kernel: Kernel, dimension: int, overlap: float = _LEAST_OVERLAP) -> float:
+    """Return the largest ε times the spacing at which such a kernel keeps a share of its peak at the next point."""
     if isinstance(kernel, Multiquadric):
         return np.inf
     arguments = np.geomspace(1e-3, 100, 500)
     unit = kernel._with_epsilon(1.0)
-    return float(arguments[np.argmax(unit(arguments, dimension=dimension) < _LEAST_OVERLAP * unit(0.0))])
+    return float(arguments[np.argmax(unit(arguments, dimension=dimension) < overlap * unit(0.0))])
 
 
 def warn_of_shape(kernel: Kernel, fault: str, spacing: float) -> None:
@@ -36,7 +36,7 @@ def doubt_shape(kernel: Kernel, tree: Tree, *, flat_too: bool = False) -> bool:
     if isinstance(kernel, Polyharmonic) or not kernel.epsilon or len(tree.points) < 2:
         return False
     spacing = tree.spacing()
-    is_narrow = kernel.epsilon * spacing > narrowest(kernel._with_epsilon(None), tree.points.shape[1])
+    is_narrow = kernel.epsilon * spacing > narrowest(kernel, tree.points.shape[1])
     is_flat = flat_too and kernel.epsilon * spacing < _FLATTEST
     if is_narrow or is_flat:
         warn_of_shape(kernel, "narrow" if is_narrow else "flat", spacing)

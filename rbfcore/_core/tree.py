@@ -65,6 +65,17 @@ def spatial_order(points: Floats, runner: Runner, grain: int = 12) -> tuple[Floa
     return _sort(points, grain, runner)[:2]
 
 
+@functools.lru_cache(maxsize=16)
+def _stratified(total: int, count: int) -> Indices:
+    """Pick one from each of `count` stretches, at golden-ratio offsets, which cannot fall in step with a grid."""
+    turns = np.arange(count)
+    starts = turns * total // count
+    lengths = (turns + 1) * total // count - starts
+    picked = (starts + (0.5 + turns * 0.6180339887498949) % 1 * lengths).astype(np.int32)
+    picked.flags.writeable = False
+    return picked
+
+
 class Tree:
     """A k-d tree over a sorted copy of some finite points.
 
@@ -75,11 +86,11 @@ class Tree:
     def __init__(self, points: Floats, runner: Runner) -> None:
         self.points, self.order, nodes, boxes = _sort(points, LEAF_SIZE, runner)
         self.points.flags.writeable = False
-        all_boxes = np.concatenate(boxes)
+        all_boxes = boxes[0] if len(boxes) == 1 else np.concatenate(boxes)
         self.low: Floats = all_boxes[0, 0].copy()
         self.high: Floats = all_boxes[0, 1].copy()
         self.node_count = len(all_boxes)
-        self.nodes = Nodes(self.points, np.concatenate(nodes), all_boxes)
+        self.nodes = Nodes(self.points, nodes[0] if len(nodes) == 1 else np.concatenate(nodes), all_boxes)
         self._wide = WideSearch(self.points) if points.shape[1] >= _MANY_DIMENSIONS else None
 
     def nearest(self, queries: Floats, count: int) -> Indices:
@@ -103,14 +114,7 @@ class Tree:
 
     def sample(self, count: int) -> Indices:
         """Return the positions of up to `count` points, spread through the data in proportion to density."""
-        total = len(self.points)
-        if count >= total:
-            return np.arange(total, dtype=np.int32)
-        # One from each stretch, at golden-ratio offsets, which cannot fall in step with a grid.
-        turns = np.arange(count)
-        starts = turns * total // count
-        lengths = (turns + 1) * total // count - starts
-        return (starts + (0.5 + turns * 0.6180339887498949) % 1 * lengths).astype(np.int32)
+        return _stratified(len(self.points), min(count, len(self.points)))
 
     def spacing(self) -> float:
         """Return the typical distance from a point to the ring of its neighbours: on a grid, the step."""
@@ -119,8 +123,8 @@ class Tree:
     @functools.cached_property
     def _spacing(self) -> float:
         count = min(2 * self.points.shape[1] + 1, len(self.points))
-        distances = self.nearest_with_distances(self.points[self.sample(31)], count)[1][:, -1]
-        return float(np.sort(distances)[len(distances) // 2]) or 1.0
+        distances = self.nearest_with_distances(self.points.take(self.sample(31), axis=0), count)[1][:, -1]
+        return float(sorted(distances.tolist())[len(distances) // 2]) or 1.0
 
     @functools.cached_property
     def gaps(self) -> Floats:

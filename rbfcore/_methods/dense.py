@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import blas, eigvalsh, lapack
 
+from _rbfcore import small_dense
 from rbfcore._core.arrays import Floats, Indices
 from rbfcore._core.blas import serial_blas
 from rbfcore._core.cholesky import cholesky_in_place
@@ -18,13 +19,14 @@ from rbfcore._core.options import Request, settle_degree
 from rbfcore._core.parallel import Runner
 from rbfcore._core.polynomials import determined_terms
 from rbfcore._core.sites import Sites
-from rbfcore._core.spaces import smoothing_units
+from rbfcore._core.spaces import kernel_rate, smoothing_units, space_of
 from rbfcore._core.stored import Stored
 from rbfcore._methods.surface import Interpolant
 
 # Tried in turn, in roundings of the matrix's norm, when it is singular to working precision.
 _SHIFTS = (0.0, 0.25, 4.0, 64.0)
 _EXACT_CONDITION = 400  # points, up to which all eigenvalues cost no more than an estimate
+_SMALL = 400  # values; up to here, Python's overhead is most of a solve
 
 
 def admit_dense(count: int, job: str, cure: str) -> None:
@@ -150,6 +152,15 @@ class DenseSystem:
             return self.interpolate(values).kernel_part / inverse[:, None]
 
 
+def _solve_small(basis: Basis, values: Floats) -> Expansion | None:
+    """Do what `DenseSystem` does in one compiled call, unless the system needs care."""
+    space = space_of(basis.kernel, basis.degree, len(basis.origin))
+    parts = np.empty(values.shape), np.empty((space.monomials, values.shape[1]))
+    frame = basis.origin, basis.scale, kernel_rate(basis.kernel, basis.degree, basis.scale)
+    solved = small_dense.interpolate(space, basis.centers, *frame, np.ascontiguousarray(values), *parts)
+    return Expansion(basis, *parts) if solved else None
+
+
 class Dense(Interpolant):
     """The classical interpolant: every kernel counts at every target."""
 
@@ -177,7 +188,10 @@ class Dense(Interpolant):
     def solve(cls, basis: Basis, values: Floats, smoothing: Floats | None, runner: Runner) -> "Dense":
         """Interpolate values at the centers of a basis."""
         with serial_blas:
-            return cls(DenseSystem(basis, smoothing, runner).factor().interpolate(values), values, smoothing)
+            expansion = _solve_small(basis, values) if smoothing is None and values.size <= _SMALL else None
+            if expansion is None:
+                expansion = DenseSystem(basis, smoothing, runner).factor().interpolate(values)
+        return cls(expansion, values, smoothing)
 
     def evaluate(self, targets: Floats, partials: Indices, runner: Runner) -> Floats:
         return self.expansion.evaluate(targets, partials, runner)

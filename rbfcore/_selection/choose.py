@@ -16,7 +16,7 @@ from rbfcore.kernels import Kernel, Matern, Multiquadric, Polyharmonic
 
 # Each power with its best degree, and the share by which it must win: a sample can miss the one place
 # where a smooth kernel goes wild, but not the general benefit of one that suits.
-_LADDER = {1: (0, 0.0), 1.5: (0, 0.03), 2: (1, 0.05), 3: (1, 0.07), 5: (3, 0.12), 7: (5, 0.18), 9: (6, 0.3)}
+_LADDER = {1: (0, 0.0), 1.5: (0, 0.03), 2: (1, 0.05), 3: (1, 0.07), 5: (3, 0.12), 7: (4, 0.18), 9: (5, 0.3)}
 _ALL_AT_ONCE = 200  # up to here the dense interpolant is cross-validated, whatever the method
 _DENSE_TRIAL = 1000  # and up to here, if only its shape or smoothing is open
 _WHOLE_LADDER = 2000  # up to here every rung is tried

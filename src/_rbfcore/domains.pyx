@@ -8,6 +8,7 @@ import numpy as np
 
 from libc.math cimport NAN, sqrt
 from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memset
 
 from .space cimport (
     RBF_MAX_DIMENSION,
@@ -35,7 +36,9 @@ cdef class Solver:
     cdef const int32_t[::1] members
     cdef const double[:, ::1] centres
     cdef const double[::1] scales
-    cdef const Py_ssize_t[::1] queue  # the domains that are not empty, with like sizes together
+    cdef Scratch queue_memory
+    cdef Py_ssize_t *queue  # the domains that are not empty, with like sizes together
+    cdef Py_ssize_t queued
     cdef Scratch scratch
     cdef rbf_batch *batch
     cdef int width
@@ -55,12 +58,30 @@ cdef class Solver:
     ):
         self.space, self.points, self.smoothing = space, points, smoothing
         self.offsets, self.members, self.centres, self.scales = offsets, members, centres, scales
-        sizes = offsets[1:] - offsets[:len(offsets) - 1]
-        self.queue = np.argsort(-sizes, kind="stable")[:np.count_nonzero(sizes)]
-        cdef int capacity = sizes[self.queue[0]] if self.queue.shape[0] else 0
+        cdef int capacity = self._queue_by_size()
         self.width = lanes().width
         self.scratch = Scratch(lanes().batch_bytes(&space.c, capacity))
         self.batch = lanes().batch_at(self.scratch.memory, &space.c, capacity)
+
+    cdef int _queue_by_size(self) except -1:
+        """Fill the queue by a counting sort, and return the largest size."""
+        cdef Py_ssize_t i, size, largest = 0, count = self.offsets.shape[0] - 1
+        for i in range(count):
+            largest = max(self.offsets[i + 1] - self.offsets[i], largest)
+        self.queue_memory = Scratch((count + largest + 1) * sizeof(Py_ssize_t))
+        self.queue = <Py_ssize_t *>self.queue_memory.memory
+        cdef Py_ssize_t *starts = self.queue + count
+        memset(starts, 0, (largest + 1) * sizeof(Py_ssize_t))
+        for i in range(count):
+            starts[self.offsets[i + 1] - self.offsets[i]] += 1
+        for size in range(largest, 0, -1):
+            starts[size], self.queued = self.queued, self.queued + starts[size]
+        for i in range(count):
+            size = self.offsets[i + 1] - self.offsets[i]
+            if size:
+                self.queue[starts[size]] = i
+                starts[size] += 1
+        return largest
 
     cdef void _factor(self, Py_ssize_t start) noexcept nogil:
         """Factor the batch that begins at `start` in the queue. Spare lanes repeat the last domain."""
@@ -68,7 +89,7 @@ cdef class Solver:
         cdef Py_ssize_t i
         cdef rbf_domain *domain
         for lane in range(self.width):
-            i = self.current[lane] = self.queue[min(start + lane, self.queue.shape[0] - 1)]
+            i = self.current[lane] = self.queue[min(start + lane, self.queued - 1)]
             domain = &self.domains[lane]
             domain.members, domain.count = &self.members[self.offsets[i]], self.offsets[i + 1] - self.offsets[i]
             if self.centres is not None:
@@ -99,7 +120,7 @@ cdef class Solver:
         cdef const double *factors[RBF_MAX_LANES]
         cdef double *rows[RBF_MAX_LANES]
         with nogil:
-            while start < self.queue.shape[0]:
+            while start < self.queued:
                 self._factor(start)
                 for operator in range(out.shape[1]):
                     for lane in range(self.width):
@@ -127,7 +148,7 @@ cdef class Solver:
         cdef double *polynomial_rows[RBF_MAX_LANES]
         cdef double entries[RBF_MAX_LANES]
         with nogil:
-            while start < self.queue.shape[0]:
+            while start < self.queued:
                 self._factor(start)
                 for column in range(values.shape[1]):
                     for lane in range(self.width):
@@ -151,12 +172,14 @@ cdef class Solver:
         double[:, :, ::1] out,
     ):
         """Fill out[i] with domain i's own interpolant at targets[i]. Needs `centres` and `scales`."""
+        if self.centres is None or self.scales is None:
+            raise ValueError("only domains with centres and scales can be evaluated")
         cdef Scratch scratch = Scratch(lanes().expansion_bytes(&self.space.c, 1, out.shape[2]))
         cdef rbf_partial value = rbf_partial(-1, -1)
         cdef rbf_domain domain
         cdef Py_ssize_t turn, i
         with nogil:
-            for turn in range(self.queue.shape[0]):
+            for turn in range(self.queued):
                 i = self.queue[turn]
                 domain = rbf_domain(
                     &self.members[self.offsets[i]], self.offsets[i + 1] - self.offsets[i], &self.centres[i, 0],

@@ -45,24 +45,11 @@ cdef class Search:
 
     cdef Py_ssize_t count_within(self, const double *point, double square, Py_ssize_t enough) noexcept nogil:
         """Count the points in a ball, stopping once there are more than `enough`."""
-        cdef Py_ssize_t i = 0, j, count = 0
-        cdef int d = self.tree.dimension
-        cdef const Node *node
-        cdef const double *box
-        while i < self.tree.node_count and count <= enough:
-            node, box = self.tree.nodes + i, self.tree.boxes + 2 * d * i
-            if square_to_box(point, box, d) > square:
-                pass
-            elif square_to_corner(point, box, d) <= square:
-                count += node.stop - node.start
-            elif node.size == 1 or node.stop - node.start <= SCAN // 2:
-                for j in range(node.start, node.stop):
-                    count += square_between(point, self.tree.points + j * d, d) <= square
-            else:
-                i += 1
-                continue
-            i += node.size
-        return count
+        if self.tree.dimension == 2:
+            return _count(self.tree, point, square, enough, 2)
+        if self.tree.dimension == 3:
+            return _count(self.tree, point, square, enough, 3)
+        return _count(self.tree, point, square, enough, self.tree.dimension)
 
     def run(self, const double[:, ::1] queries, int32_t[:, ::1] members, double[:, ::1] squares=None):
         """Find each query's k nearest points, nearest first, and if asked their squared distances."""
@@ -75,6 +62,28 @@ cdef class Search:
                 if squares is not None:
                     for j in range(self.k):
                         squares[i, j] = self.squares[j]
+
+
+cdef inline Py_ssize_t _count(
+    Nodes tree, const double *point, double square, Py_ssize_t enough, int d
+) noexcept nogil:
+    cdef Py_ssize_t i = 0, j, count = 0
+    cdef const Node *node
+    cdef const double *box
+    while i < tree.node_count and count <= enough:
+        node, box = tree.nodes + i, tree.boxes + 2 * d * i
+        if square_to_box(point, box, d) > square:
+            pass
+        elif square_to_corner(point, box, d) <= square:
+            count += node.stop - node.start
+        elif node.size == 1 or node.stop - node.start <= SCAN // 2:
+            for j in range(node.start, node.stop):
+                count += square_between(point, tree.points + j * d, d) <= square
+        else:
+            i += 1
+            continue
+        i += node.size
+    return count
 
 
 cdef inline void _collect(Search search, const double *point, int d) noexcept nogil:

@@ -30,17 +30,16 @@ class Space:
         first: int,
         second: int,
         out: NDArray[Any],
-        upper: bool = False,
     ) -> None: ...
-    def expand(
+
+class Sum:
+    def __init__(
         self,
+        space: Space,
         centers: NDArray[Any],
-        members: NDArray[Any],
         origin: NDArray[Any],
         scale: float,
         kernel_part: NDArray[Any],
         polynomial_part: NDArray[Any],
-        targets: NDArray[Any],
-        partials: NDArray[Any],
-        out: NDArray[Any],
     ) -> None: ...
+    def evaluate(self, targets: NDArray[Any], partials: NDArray[Any], out: NDArray[Any]) -> None: ...

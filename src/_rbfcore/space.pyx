@@ -80,20 +80,18 @@ cdef class Space:
         int first,
         int second,
         double[:, ::1] out,
-        bint upper=False,
     ):
         """Fill out[i, j] with a partial derivative, at target i, of the kernel of `rate` times the
-        distance to center j. With `upper`, only where j >= i."""
-        cdef Py_ssize_t i, j, axis, start, count
+        distance to center j."""
+        cdef Py_ssize_t i, j, axis, count = centers.shape[0]
         cdef double offset
         cdef Scratch scratch = Scratch(centers.shape[0] * sizeof(double))
         cdef double *slope = <double *>scratch.memory
         cdef double *row
         with nogil:
             for i in range(targets.shape[0] if centers.shape[0] else 0):
-                start = i if upper else 0
-                count, row = centers.shape[0] - start, &out[i, start]
-                _squares(&targets[i, 0], &centers[start, 0], count, centers.shape[1], rate, row)
+                row = &out[i, 0]
+                _squares(&targets[i, 0], &centers[0, 0], count, centers.shape[1], rate, row)
                 if first >= 0 and first == second:
                     for j in range(count):
                         slope[j] = row[j]
@@ -104,33 +102,43 @@ cdef class Space:
                         break
                     offset = targets[i, second if axis else first]
                     for j in range(count):
-                        row[j] = row[j] * ((offset - centers[start + j, second if axis else first]) * rate)
+                        row[j] = row[j] * ((offset - centers[j, second if axis else first]) * rate)
                         row[j] *= rate
                 if first >= 0 and first == second:
                     for j in range(count):
                         row[j] += slope[j] * rate * rate
 
-    def expand(
-        self,
-        const double[:, ::1] centers,
-        const int32_t[::1] members,
-        const double[::1] origin,
-        double scale,
-        const double[:, ::1] kernel_part,
-        const double[:, ::1] polynomial_part,
-        const double[:, ::1] targets,
-        const int32_t[:, ::1] partials,
-        double[:, :, ::1] out,
-    ):
-        """Sum the kernels at centers[members], and the monomials of (x - origin) / scale."""
+
+cdef class Sum:
+    """The kernels at some centers and the monomials of (x - origin) / scale, times their coefficients."""
+
+    cdef Space space
+    cdef rbf_domain domain
+    cdef Scratch members
+    cdef const double[:, ::1] centers
+    cdef const double[::1] origin
+    cdef const double[:, ::1] kernel_part
+    cdef const double[:, ::1] polynomial_part
+
+    def __init__(self, Space space, centers, origin, double scale, kernel_part, polynomial_part):
+        cdef int i
+        self.space, self.centers, self.origin = space, centers, origin
+        self.kernel_part, self.polynomial_part = kernel_part, polynomial_part
+        self.members = Scratch(self.centers.shape[0] * sizeof(int32_t))
+        for i in range(self.centers.shape[0]):
+            (<int32_t *>self.members.memory)[i] = i
+        self.domain = rbf_domain(<int32_t *>self.members.memory, self.centers.shape[0], &self.origin[0], scale)
+
+    def evaluate(self, const double[:, ::1] targets, const int32_t[:, ::1] partials, double[:, :, ::1] out):
+        """Fill out[target, partial, column]."""
         if targets.shape[0] == 0:
             return
-        cdef Scratch scratch = Scratch(active.expansion_bytes(&self.c, partials.shape[0], out.shape[2]))
-        cdef rbf_domain domain = rbf_domain(&members[0], members.shape[0], &origin[0], scale)
+        cdef const rbf_space *space = &self.space.c
+        cdef Scratch scratch = Scratch(active.expansion_bytes(space, partials.shape[0], out.shape[2]))
         with nogil:
             active.expansion(
-                scratch.memory, &self.c, &domain, &centers[0, 0], &kernel_part[0, 0],
-                &polynomial_part[0, 0] if self.c.monomials else NULL, out.shape[2],
+                scratch.memory, space, &self.domain, &self.centers[0, 0], &self.kernel_part[0, 0],
+                &self.polynomial_part[0, 0] if space.monomials else NULL, out.shape[2],
                 &targets[0, 0], NULL, targets.shape[0],
                 <const rbf_partial *>&partials[0, 0], partials.shape[0], &out[0, 0, 0],
             )

@@ -38,11 +38,32 @@ static double least_pivot(int degree)
     return least;
 }
 
+/* Take columns from..to out of column j, TILE at a pass. The anchors' rows see the same operations in
+ * the same order as the multipliers do, so they end exactly 0. */
 static void eliminate(rbf_batch *b, int j, int from, int to)
 {
-    for (int k = from; k < to; k++) {
-        column_u(b, j)[k] = pick(column_l(b, j), b->member[k]);
-        subtract_multiple(column_l(b, j), column_l(b, k), column_u(b, j)[k], b->points);
+    vec *column = column_l(b, j), *u = column_u(b, j);
+    int k = from;
+    for (; k + TILE <= to; k += TILE) {
+        vec factor[TILE];
+        for (int r = 0; r < TILE; r++) {
+            factor[r] = pick(column, b->member[k + r]);
+            for (int c = 0; c < r; c++)
+                factor[r] -= b->anchor_factor[(k + r) * b->anchors + k + c] * factor[c];
+            u[k + r] = factor[r];
+        }
+        const vec *earlier = column_l(b, k);
+        const ptrdiff_t stride = b->column_stride;
+        for (int i = 0, count = b->points; i < count; i++) {
+            vec entry = column[i];
+            for (int r = 0; r < TILE; r++)
+                entry -= earlier[r * stride + i] * factor[r];
+            column[i] = entry;
+        }
+    }
+    for (; k < to; k++) {
+        u[k] = pick(column, b->member[k]);
+        subtract_multiple(column, column_l(b, k), u[k], b->points);
     }
 }
 
@@ -67,6 +88,8 @@ static mask pivot_degree(rbf_batch *b, int first, int end, const vec *weight, co
             column[i] *= inverse;
         /* Exactly 1, so that the row is exactly 0 in later columns. */
         EACH_LANE(lane) if (usable[lane]) column[b->member[j][lane]][lane] = 1;
+        for (int k = 0; k < j; k++)
+            b->anchor_factor[j * b->anchors + k] = pick(column_l(b, k), b->member[j]);
     }
     return deficient;
 }

@@ -128,9 +128,6 @@ static void assemble(rbf_batch *b, int smoothed)
 static void reduce(rbf_batch *b, vec *rounding)
 {
     const int q = b->anchors;
-    for (int a = 0; a < q; a++)
-        for (int c = 0; c < a; c++)
-            b->anchor_factor[a * q + c] = pick(column_l(b, c), b->member[a]);
     for (int i = 0; i < b->free; i += TILE) {
         vec *rows[TILE], size[TILE], sum[TILE];
         for (int r = 0; r < TILE; r++) {

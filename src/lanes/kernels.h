@@ -70,6 +70,8 @@ static void polyharmonic(double power, int order, vec *squares, int count)
         EACH_SQUARE *t = factor * *t * *t * vsqrt(*t);
     else if (whole == 3)
         EACH_SQUARE *t = factor * *t * (*t * *t) * vsqrt(*t);
+    else if (whole == 4)
+        EACH_SQUARE *t = factor * (*t * *t) * (*t * *t) * vsqrt(*t);
     else
         EACH_SQUARE *t = keep(*t > ORIGIN, factor * vsqrt(*t) * whole_power(*t, whole));
 }

@@ -13,7 +13,6 @@ endif
 lane_args = compiler.get_supported_arguments(
   '-ffp-contract=fast',
   '-fno-math-errno',
-  '-fno-strict-aliasing',
   '-fno-tree-loop-distribute-patterns',  # short copies are quicker inline than through memcpy
 )
 lane_builds = [static_library('supported', 'supported.c', c_args: supported_args, pic: true)]

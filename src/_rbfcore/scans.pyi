@@ -1,0 +1,6 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
+def value_range(array: NDArray[Any]) -> tuple[float, float]: ...
+def enclose(points: NDArray[Any], centroid: NDArray[Any]) -> float: ...
