@@ -89,7 +89,10 @@ def restore_model(surface_type: type[Surface], state: dict[str, Any]) -> "Model"
         setting.frame.working_dimension(setting.dimension),
         setting.value_shape.columns,
     )
-    return Model(surface_type.from_state(stored.part("surface"), *sizes), setting)
+    surface = surface_type.from_state(stored.part("surface"), *sizes)
+    count = sizes[0] if setting.centers is None else len(setting.centers)
+    stored.require(count == len(surface.centers), "the centers do not match the rows")
+    return Model(surface, setting)
 
 
 class Model:
