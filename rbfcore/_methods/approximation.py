@@ -140,6 +140,7 @@ class Approximation(Surface):
             stored.optional_floats("roots", sites),
         )
         stored.require(design.polynomials <= min(terms, sites), "there are too many polynomials")
+        stored.require(design.to_monomials.any(axis=0).all(), "a polynomial is zero")
         stored.require(design.roots is None or (design.roots > 0).all(), "a weight is not positive")
         stored.require(basis.kernel.epsilon, "the kernel is flat")
         tree, bumps = Tree(basis.centers, Runner(1, False)), None
