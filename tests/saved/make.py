@@ -43,6 +43,8 @@ RECIPES = {
     "local": lambda: rbfcore.fit(*scattered(30), method="local", kernel=Multiquadric(3.0), neighbors=10),
     "compact": lambda: rbfcore.fit(*scattered(30), method="compact", kernel=Wendland(1.5)),
     "compact_multilevel": lambda: rbfcore.fit(*scattered(40), method="compact"),
+    "least_squares": lambda: rbfcore.approximate(*scattered(40), 10, kernel="thin_plate"),
+    "adaptive": lambda: rbfcore.adapt(wave, [(0, 1), (0, 1)], refine=0.05, coarsen=1e-6, start=4),
 }
 
 
