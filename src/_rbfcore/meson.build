@@ -23,8 +23,10 @@ modules = [
   'small_dense',
   'space',
   'thinning',
+  'stretched',
   'tiles',
   'tree',
+  'wide',
 ]
 
 foreach name : modules
