@@ -1,35 +1,12 @@
 """Searches for one number: a kernel's shape, or the smoothing."""
 
 import dataclasses
-import math
-from collections.abc import Callable
 
-import numpy as np
-
+from rbfcore._core.log_search import minimize_on_log_scale
 from rbfcore._core.parallel import Runner
 from rbfcore._core.shape_limits import narrowest
 from rbfcore._selection.trials import Choice, Trial
 from rbfcore.kernels import Polyharmonic
-
-
-def minimize_on_log_scale(
-    score: Callable[[float], float], low: float, high: float, steps: int, halvings: int, runner: Runner
-) -> float:
-    """Return the best of a geometric grid, then of ever closer neighbours.
-
-    Rounding makes these scores ragged and gives them false minima, which a fixed grid is not misled by.
-    """
-    trials = np.geomspace(low, high, steps).tolist()
-    ratio = (high / low) ** (1 / (steps - 1))
-    scores: dict[float, float] = {}
-    for _ in range(halvings + 1):
-        scores.update(zip(trials, runner.map(score, trials), strict=True))
-        least = min(scores.values())
-        # Of equals, the largest is the best conditioned.
-        best = max(value for value, found in scores.items() if found <= least + 1e-6)
-        ratio = math.sqrt(ratio)
-        trials = [value for value in (best / ratio, best * ratio) if low <= value <= high]
-    return best
 
 
 def with_best_shape(
