@@ -19,6 +19,7 @@ from rbfcore._methods.loading import load
 from rbfcore._methods.model import Model
 from rbfcore._selection.adaptation import adapt
 from rbfcore._selection.approximation import approximate
+from rbfcore._selection.collocate import collocate
 from rbfcore._selection.fitting import fit
 from rbfcore._selection.implicit import implicit
 from rbfcore._selection.interpolation import interpolate
@@ -34,6 +35,7 @@ __all__ = [
     "RBFWarning",
     "adapt",
     "approximate",
+    "collocate",
     "fit",
     "implicit",
     "interpolate",

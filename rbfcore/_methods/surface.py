@@ -73,3 +73,11 @@ class Interpolant(Surface):
     def strained_sites(self) -> Indices:
         """Return a few sites at which rounding is most likely to have spoilt the fit."""
         return np.empty(0, np.int32)
+
+
+def refuse_smoothing_and_neighbors(method: str, sites: Sites, request: Request) -> None:
+    """Refuse the options that a global method without smoothing cannot honour."""
+    if request.auto_smoothing or sites.smoothing is not None:
+        raise ValueError(f"method={method!r} passes through the data, so it takes no smoothing; use method='dense'")
+    if request.neighbors is not None:
+        raise ValueError(f"method={method!r} fits all the points together, so it takes no neighbors; leave that out")
