@@ -30,7 +30,10 @@ def test_variable_coefficients_repeats_and_refit(solver):
     operator = {(2, 0): 2 + x, (0, 2): 1, (1, 1): 0.3, (1, 0): y, (0, 0): -1}
     source, edge = 2 * (2 + x) + 0.3 + y * (2 * x + y) - x * (x + y), BOUNDARY[:, 0] * BOUNDARY.sum(axis=1)
     options = {"operator": operator, "kernel": Multiquadric(1.5), "solver": solver, "degree": 2}
-    model, exact = rbfcore.collocate(interior, BOUNDARY, source, edge, **options), TARGETS[:, 0] * TARGETS.sum(axis=1)
+    model, exact = (
+        rbfcore.collocate(interior, BOUNDARY, source, edge, **options),
+        TARGETS[:, 0] * TARGETS.sum(axis=1),
+    )
     assert_allclose(model(TARGETS), exact, atol=1e-7)
     assert_allclose(model.refit(1j * np.append(source, edge))(TARGETS), 1j * exact, atol=1e-7)
     assert len(model.centers) == 50
@@ -64,4 +67,6 @@ def test_an_eigenvalue_is_doubted():
 )
 def test_bad_input_is_named(change, message):
     with pytest.raises(ValueError, match=message):
-        rbfcore.collocate(INTERIOR, BOUNDARY, **{"source": SOURCE, "boundary_values": EDGE, "kernel": "auto", **change})
+        rbfcore.collocate(
+            INTERIOR, BOUNDARY, **{"source": SOURCE, "boundary_values": EDGE, "kernel": "auto", **change}
+        )

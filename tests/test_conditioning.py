@@ -27,7 +27,9 @@ def test_the_truncated_quartic():
     assert condition < 1e-5 * plain and error < 1e-4
 
 
-@pytest.mark.parametrize("name", ["flat", "variable_shape", "flat solver", "direct solver", "gmres solver", "local solver"])
+@pytest.mark.parametrize(
+    "name", ["flat", "variable_shape", "flat solver", "direct solver", "gmres solver", "local solver"]
+)
 def test_same_bits_when_restored_and_on_any_threads(name, tmp_path):
     def make(threads):
         if name.endswith("solver"):
@@ -44,7 +46,9 @@ def test_same_bits_when_restored_and_on_any_threads(name, tmp_path):
 @both
 def test_units_repeats_and_derivatives(method):
     model, step = rbfcore.fit(POINTS, VALUES, method=method), np.array([0, 1e-4])
-    moved = rbfcore.fit(np.vstack([POINTS, POINTS[:1]]) * 1000 + 5e5, np.append(VALUES, VALUES[0]), method=method)
+    moved = rbfcore.fit(
+        np.vstack([POINTS, POINTS[:1]]) * 1000 + 5e5, np.append(VALUES, VALUES[0]), method=method
+    )
     assert_allclose(moved(TARGETS * 1000 + 5e5), model(TARGETS), atol=1e-6)
     for low, high in ((0, 0), (0, 1)), ((1, 0), (1, 1)), ((0, 1), (0, 2)):
         difference = (model(TARGETS + step, low) - model(TARGETS - step, low)) / 2e-4
@@ -55,7 +59,9 @@ def test_units_repeats_and_derivatives(method):
 @both
 def test_few_points_and_refused_options(method):
     assert_allclose(rbfcore.fit([[1, 2]], [7], method=method)([[3, 3]]), 7)
-    assert_allclose(rbfcore.fit([[1, 4], [2, 4], [3, 4]], [2, 5, 8], method=method)([[1.5, 4]]), 3.5, atol=0.1)
+    assert_allclose(
+        rbfcore.fit([[1, 4], [2, 4], [3, 4]], [2, 5, 8], method=method)([[1.5, 4]]), 3.5, atol=0.1
+    )
     for option in {"smoothing": 0.1}, {"smoothing": "auto"}, {"neighbors": 5}:
         with pytest.raises(ValueError, match=f"takes no {next(iter(option))}"):
             rbfcore.fit(POINTS, VALUES, method=method, **option)

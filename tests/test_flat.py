@@ -102,8 +102,10 @@ def test_on_a_grid_only_the_gaussian_has_a_limit():
         return points[:, 0] ** 4 * points[:, 1] ** 3
 
     grid = franke.grid(5)
-    assert_allclose(flat(grid, product(grid), Gaussian(0), degree=-1)(TARGETS), product(TARGETS), rtol=1e-9, atol=1e-12)
-    with pytest.raises(ValueError, match="no flat limit.*Gaussian"):
+    assert_allclose(
+        flat(grid, product(grid), Gaussian(0), degree=-1)(TARGETS), product(TARGETS), rtol=1e-9, atol=1e-12
+    )
+    with pytest.raises(ValueError, match=r"no flat limit.*Gaussian"):
         flat(grid, product(grid), Multiquadric(0))
 
 
@@ -132,9 +134,9 @@ def test_the_chosen_shape_beats_what_doubles_allow():
 
 
 def test_limits_are_named():
-    with pytest.raises(ValueError, match="limit of 200.*dense"):
+    with pytest.raises(ValueError, match=r"limit of 200.*dense"):
         flat(franke.halton(201), np.ones(201))
-    with pytest.raises(ValueError, match="multiquadric, gaussian.*not cubic"):
+    with pytest.raises(ValueError, match=r"multiquadric, gaussian.*not cubic"):
         flat(POINTS, VALUES, "cubic")
     with pytest.warns(rbfcore.RBFWarning, match="too narrow"):
         flat(POINTS, VALUES, Gaussian(1e3))

@@ -22,7 +22,9 @@ def _factor(matrix: Floats, runner: Runner) -> Indices:
         block[moved] = block[sources]
         if strip.start >= panel.stop:
             corner = matrix[panel, panel]
-            block[panel] = solve_triangular(corner, block[panel], lower=True, unit_diagonal=True, check_finite=False)
+            block[panel] = solve_triangular(
+                corner, block[panel], lower=True, unit_diagonal=True, check_finite=False
+            )
             block[panel.stop :] -= (block[panel].T @ matrix[panel.stop :, panel].T).T
 
     with runner.bar("factoring", count**3) as bar:
@@ -33,7 +35,10 @@ def _factor(matrix: Floats, runner: Runner) -> Indices:
             for row, other in enumerate(pivots[panel].tolist(), start):
                 order[row], order[other] = order[other], order[row]
             moved = np.flatnonzero(order != np.arange(count))
-            strips = [slice(0, start), *(slice(left, left + _STRIP) for left in range(panel.stop, count, _STRIP))]
+            strips = [
+                slice(0, start),
+                *(slice(left, left + _STRIP) for left in range(panel.stop, count, _STRIP)),
+            ]
             runner.map(functools.partial(update, panel, moved, order[moved]), strips)
             bar.reach(count**3 - (count - panel.stop) ** 3)
     return pivots

@@ -1,6 +1,5 @@
 """The user's boundary value problem, checked and brought to one equation a site."""
 
-import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,7 +35,7 @@ def _read_part(points: Any, values: Any, like: Any, names: str, nan_policy: str)
             values = np.broadcast_to(values, np.shape(points)[:1] + np.shape(like)[1:])
         if np.iscomplexobj(like) and values is not None:
             numbers, mask = as_numbers(values, "values", allow_complex=True)
-            values = np.ma.array(numbers, np.complex128, mask=mask)
+            values = np.ma.array(numbers, np.complex128, mask=False if mask is None else mask)
         return read_data(points, values, nan_policy=nan_policy)
     except (TypeError, ValueError) as error:
         raise type(error)(f"in {names}: {error}") from None
@@ -54,7 +53,9 @@ def read_problem(
         )
     found = read_operator(operator, inside.points.shape[1], (inside.given,), "operator")
     if found.coefficients.dtype.kind == "c":
-        raise TypeError("the operator's coefficients must be real; only the source and boundary values may be complex")
+        raise TypeError(
+            "the operator's coefficients must be real; only the source and boundary values may be complex"
+        )
     return BoundaryProblem(inside, edge, found)
 
 
@@ -81,10 +82,15 @@ def gather_equations(problem: BoundaryProblem, runner: Runner) -> tuple[Sites, O
     table = np.ascontiguousarray(np.broadcast_to(problem.operator.coefficients[:, 0], (given, terms)))
     kept = np.append(_is_apart(inside.points, edge.tree, runner), np.ones(len(edge), bool))
     tree = Tree(np.concatenate([inside.points, edge.points])[kept], runner)
-    origins = np.flatnonzero(kept)[tree.order]  # of each site, among those of the interior and then the boundary
+    origins = np.flatnonzero(kept)[
+        tree.order
+    ]  # of each site, among those of the interior and then the boundary
 
     coefficients = np.zeros((len(kept), 1, terms + 1))
-    coefficients[: len(inside), 0, :-1], coefficients[len(inside) :, 0, -1] = inside.rows.gather(table, runner), 1
+    coefficients[: len(inside), 0, :-1], coefficients[len(inside) :, 0, -1] = (
+        inside.rows.gather(table, runner),
+        1,
+    )
     first = np.append(inside.rows.first, edge.rows.first + np.int32(given))[origins]
     if len(empty := first[~coefficients[origins].any(axis=(1, 2))]):
         raise ValueError(

@@ -18,7 +18,9 @@ class Equations:
 
     def coefficients(self) -> Floats:
         """Return the operator's (points, terms) coefficients."""
-        return np.broadcast_to(self.operator.coefficients[:, 0], (len(self.points), len(self.operator.partials)))
+        return np.broadcast_to(
+            self.operator.coefficients[:, 0], (len(self.points), len(self.operator.partials))
+        )
 
     def at(self, rows: Indices) -> "Equations":
         """Return some of the equations."""

@@ -46,7 +46,9 @@ class Wide:
     def from_state(cls, stored: Stored, name: str, rows: int, columns: int) -> "Wide":
         words = stored.indices(name, rows, columns, None, below=2**31).astype(np.int32) - np.int32(2**30)
         stored.require(_LEAST_DIGITS < words.shape[2] <= MAX_DIGITS + 1, f"{name!r} has the wrong length")
-        in_range = (abs(words[..., 0]) <= -ZERO_EXPONENT).all() and (abs(words) <= 2 ** (DIGIT_BITS - 1)).all()
+        in_range = (abs(words[..., 0]) <= -ZERO_EXPONENT).all() and (
+            abs(words) <= 2 ** (DIGIT_BITS - 1)
+        ).all()
         stored.require(in_range, f"{name!r} is out of range")
         return cls(words)
 

@@ -14,7 +14,11 @@ from rbfcore._core.wide import Wide
 from rbfcore.kernels import Gaussian, InverseMultiquadric, InverseQuadratic, Kernel, Multiquadric
 
 FLAT_KERNELS = (Multiquadric, Gaussian, InverseMultiquadric, InverseQuadratic)
-_POWERS = {Multiquadric: (-1.0, 1), InverseMultiquadric: (1.0, -1), InverseQuadratic: (1.0, -2)}  # of √(1 + u)
+_POWERS = {
+    Multiquadric: (-1.0, 1),
+    InverseMultiquadric: (1.0, -1),
+    InverseQuadratic: (1.0, -2),
+}  # of √(1 + u)
 
 
 def _profile(kernel: Kernel, u: Wide, order: int) -> list[Wide]:
@@ -48,7 +52,9 @@ class Hull:
         axes = np.linalg.svd(points - anchor, full_matrices=False)[2]
         tolerance = 64 * float(np.finfo(float).eps * abs(points).max())
         hulls = (cls(anchor, axes[:rank].copy(), tolerance) for rank in range(1, len(axes)))
-        return next((hull for hull in hulls if hull._project(points)[1].all()), cls(anchor, axes.copy(), tolerance))
+        return next(
+            (hull for hull in hulls if hull._project(points)[1].all()), cls(anchor, axes.copy(), tolerance)
+        )
 
     def _project(self, points: Floats) -> tuple[Floats, Mask]:
         offsets = points - self.anchor

@@ -66,7 +66,9 @@ def _solve_locally(equations: Equations, stencils: Stencils, runner: Runner) -> 
     indices, weights = np.empty((count, size), np.int32), np.empty((count, size))
     stencils.fill_rows(points, equations.operator, np.arange(count, dtype=np.int32), indices, weights, runner)
     sizes = np.maximum(abs(weights).max(axis=1, keepdims=True), 1e-100)
-    matrix = csr_array(((weights / sizes).ravel(), indices.ravel(), np.arange(count + 1) * size), (count, count))
+    matrix = csr_array(
+        ((weights / sizes).ravel(), indices.ravel(), np.arange(count + 1) * size), (count, count)
+    )
     if points.shape[1] > 1:
         found = solve_least_squares(matrix, equations.sides / sizes, points, runner, job, cure)
         if not found.undetermined.any():
@@ -140,11 +142,19 @@ class Collocation(Surface):
         if plan.solver == "flat":
             return FlatSystem(equations, plan.kernel, plan.degree).condition()
         with serial_blas:
-            return None if plan.solver == "local" else kansa_system(equations, plan.basis(), Runner()).condition()
+            return (
+                None
+                if plan.solver == "local"
+                else kansa_system(equations, plan.basis(), Runner()).condition()
+            )
 
     def details(self) -> dict[str, str]:
         plan = self._plan
-        return {"solver": plan.solver, "steps": str(self._steps or ""), "neighbors": str(plan.neighbors or "")}
+        return {
+            "solver": plan.solver,
+            "steps": str(self._steps or ""),
+            "neighbors": str(plan.neighbors or ""),
+        }
 
     def state(self) -> dict[str, Any]:
         plan = self._plan

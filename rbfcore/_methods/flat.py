@@ -25,7 +25,7 @@ def solve_flat(equations: Equations, kernel: Kernel, degree: int) -> FlatExpansi
     if not uncertainty <= _UNCERTAIN:
         warn(
             f"the result is unreliable: {kernel!r} is too flat for these points, so that the rounding of the data "
-            f"alone can move it by {uncertainty:.1g} of their size; use a larger epsilon, or leave it to cross-validation"
+            f"alone can move it by {uncertainty:.1g} of their size; use a larger epsilon, or leave it open"
         )
     return expansion
 
@@ -41,7 +41,9 @@ class Flat(Interpolant):
 
     @classmethod
     def admit(cls, count: int, dimension: int, request: Request) -> None:
-        admit_flat(count, request.kernel, "method='flat'", "use method='dense' or 'auto', and leave epsilon open")
+        admit_flat(
+            count, request.kernel, "method='flat'", "use method='dense' or 'auto', and leave epsilon open"
+        )
 
     @classmethod
     def fit(cls, sites: Sites, request: Request, runner: Runner) -> "Flat":
@@ -74,7 +76,10 @@ class Flat(Interpolant):
 
     @classmethod
     def from_state(cls, stored: Stored, sites: int, dimension: int, columns: int) -> "Flat":
-        kernel, expansion = stored.kernel(), FlatExpansion.from_state(stored.part("expansion"), dimension, columns)
+        kernel, expansion = (
+            stored.kernel(),
+            FlatExpansion.from_state(stored.part("expansion"), dimension, columns),
+        )
         plain = expansion.basis.plain
         stored.require(len(plain.centers) == sites, "the centers do not match the rows")
         stored.require(type(kernel) is type(plain.kernel), "the kernels do not match")

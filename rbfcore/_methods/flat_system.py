@@ -60,17 +60,29 @@ class FlatExpansion:
         return out
 
     def state(self) -> dict[str, Any]:
-        return {**vars(self.basis.plain), "hull": self.basis.hull.state(), "coefficients": self.coefficients.state()}
+        return {
+            **vars(self.basis.plain),
+            "hull": self.basis.hull.state(),
+            "coefficients": self.coefficients.state(),
+        }
 
     @classmethod
     def from_state(cls, stored: Stored, dimension: int, columns: int) -> "FlatExpansion":
-        kernel, degree, centers = stored.kernel(), stored.degree(dimension), stored.points("centers", dimension)
+        kernel, degree, centers = (
+            stored.kernel(),
+            stored.degree(dimension),
+            stored.points("centers", dimension),
+        )
         stored.require(isinstance(kernel, FLAT_KERNELS) and kernel.epsilon, "the kernel cannot be flat")
         stored.require(len(centers) <= MAX_FLAT_POINTS, "there are too many centers")
         origin, scale = stored.floats("origin", dimension), stored.number("scale", least=np.finfo(float).tiny)
-        coefficients = Wide.from_state(stored, "coefficients", len(centers) + term_count(dimension, degree), columns)
+        coefficients = Wide.from_state(
+            stored, "coefficients", len(centers) + term_count(dimension, degree), columns
+        )
         hull = Hull.from_state(stored.part("hull"), dimension)
-        return cls(WideBasis(Basis(kernel, degree, centers, origin, scale), hull, coefficients.digits), coefficients)
+        return cls(
+            WideBasis(Basis(kernel, degree, centers, origin, scale), hull, coefficients.digits), coefficients
+        )
 
 
 class FlatSystem:
@@ -88,7 +100,10 @@ class FlatSystem:
         if self._is_limit:
             plain = dataclasses.replace(plain, kernel=kernel._with_epsilon(_LIMIT / plain.scale))
         with serial_blas:
-            hull, (self._q, self._to_monomials) = Hull.of(plain.centers), determined_terms(plain.local(plain.centers), degree)
+            hull, (self._q, self._to_monomials) = (
+                Hull.of(plain.centers),
+                determined_terms(plain.local(plain.centers), degree),
+            )
         noise = np.cos(np.arange(1.0, count + 1) ** 2)
         sides = np.pad(np.column_stack([equations.sides, noise]), ((0, self._q.shape[1]), (0, 0)))
 
@@ -112,7 +127,11 @@ class FlatSystem:
         )
 
     def _assemble(self) -> Wide:
-        points, partials, digits = self._equations.points, self._equations.operator.partials, self._basis.digits
+        points, partials, digits = (
+            self._equations.points,
+            self._equations.operator.partials,
+            self._basis.digits,
+        )
         count, rank = self._q.shape
         *blocks, values = self._basis.matrices(points, np.concatenate([partials, IDENTITY.partials]))
         rows = Wide.of(0.0, digits)
@@ -125,21 +144,27 @@ class FlatSystem:
     def _expansion(self, columns: slice) -> FlatExpansion:
         count = len(self._q)
         polynomial_part = Wide.of(self._to_monomials, self._basis.digits) @ self._solution[count:, columns]
-        return FlatExpansion(self._basis, Wide.join([self._solution[:count, columns], polynomial_part], axis=0))
+        return FlatExpansion(
+            self._basis, Wide.join([self._solution[:count, columns], polynomial_part], axis=0)
+        )
 
     def _at_probes(self, columns: slice, lift: float = 0.0) -> Floats:
         """Return the solution at places among the points, moved by `lift` radii off any line or plane."""
         plain, random = self._basis.plain, np.random.default_rng(0)
         corners = plain.centers[random.integers(len(plain.centers), size=(_PROBES, 2))]
         moves = lift * plain.scale * random.standard_normal(corners[:, 0].shape)
-        probes = corners[:, 0] + random.uniform(0, 0.5, (_PROBES, 1)) ** 2 * np.diff(corners, axis=1)[:, 0] + moves
+        probes = (
+            corners[:, 0] + random.uniform(0, 0.5, (_PROBES, 1)) ** 2 * np.diff(corners, axis=1)[:, 0] + moves
+        )
         return self._expansion(columns).evaluate(probes, IDENTITY.partials, Runner(1, False))[:, 0]
 
     def expansion(self) -> FlatExpansion:
         """Return the solution. At the flat limit, refuse one that has not settled."""
         if self._is_limit:
             plain = self._basis.plain
-            less_flat = FlatSystem(self._equations, plain.kernel._with_epsilon(_NEAR_LIMIT / plain.scale), plain.degree)
+            less_flat = FlatSystem(
+                self._equations, plain.kernel._with_epsilon(_NEAR_LIMIT / plain.scale), plain.degree
+            )
             here, there = (system._at_probes(slice(None), 0.05) for system in (self, less_flat))
             with np.errstate(invalid="ignore"):
                 has_settled = (abs(here - there) <= _SETTLED * column_sizes(there)).all()
@@ -181,7 +206,9 @@ class FlatSystem:
             return float(np.ldexp(norms, shift))
 
 
-def with_best_flat_shape(equations: Equations, kernel: Kernel, degree: int, spacing: float, runner: Runner) -> Kernel:
+def with_best_flat_shape(
+    equations: Equations, kernel: Kernel, degree: int, spacing: float, runner: Runner
+) -> Kernel:
     """Return the kernel with the epsilon whose leave-one-out residuals are least."""
     radius = Basis.around(kernel, degree, equations.points).scale
     widest = 0.9 * min(narrowest(kernel, equations.points.shape[1]), 3.0) / spacing
@@ -194,4 +221,6 @@ def with_best_flat_shape(equations: Equations, kernel: Kernel, degree: int, spac
         # A shape that is spoilt by the rounding of the data must lose, however well it predicts them.
         return log_error(system.leave_one_out(), equations.sides) + math.log1p(1e9 * system.uncertainty())
 
-    return kernel._with_epsilon(minimize_on_log_scale(score, min(0.02 / radius, widest / 10), widest, 8, 3, runner))
+    return kernel._with_epsilon(
+        minimize_on_log_scale(score, min(0.02 / radius, widest / 10), widest, 8, 3, runner)
+    )

@@ -30,7 +30,9 @@ def kansa_system(equations: Equations, basis: Basis, runner: Runner) -> Bordered
 
     def rows(part: slice) -> Floats:
         blocks = (
-            np.hstack([basis.kernel_matrix(points[part], partial), basis.polynomial_matrix(points[part], partial)])
+            np.hstack(
+                [basis.kernel_matrix(points[part], partial), basis.polynomial_matrix(points[part], partial)]
+            )
             for partial in map(tuple, equations.operator.partials.tolist())
         )
         return np.asarray(sum(block * coefficients[part, term, None] for term, block in enumerate(blocks)))
@@ -48,7 +50,9 @@ def _spread(points: Floats, count: int) -> Indices:
     distances, chosen = np.linalg.norm(points - points.mean(axis=0), axis=1), []
     for turn in range(min(count, len(points))):
         chosen.append(int(distances.argmax()))
-        distances = np.minimum(distances if turn else np.inf, np.linalg.norm(points - points[chosen[-1]], axis=1))
+        distances = np.minimum(
+            distances if turn else np.inf, np.linalg.norm(points - points[chosen[-1]], axis=1)
+        )
     return np.array(chosen)
 
 
@@ -61,7 +65,7 @@ def least_squares_preconditioner(matrix: Floats, tree: Tree, runner: Runner) -> 
         own = np.arange(part.start, part.stop)
         members = np.union1d(tree.nearest(tree.points[own % count], min(_NEAR_ROWS, count)), everywhere)
         units = np.eye(size, len(own), -part.start)
-        triangle = np.linalg.qr(np.hstack([matrix[members].T, units]), mode="r")[: len(members)]
+        triangle = np.asarray(np.linalg.qr(np.hstack([matrix[members].T, units]), mode="r"))[: len(members)]
         corner = triangle[:, : len(members)] + np.diag(triangle.diagonal() == 0)
         weights = solve_triangular(corner, triangle[:, len(members) :], check_finite=False)
         return weights.ravel(), np.tile(own, len(members)), np.repeat(members, len(own))
@@ -78,7 +82,9 @@ def _gmres(matrix: Floats, preconditioner: csr_array, side: Floats) -> tuple[Flo
     size, residuals = abs(side).max() or 1.0, list[float]()
     product = LinearOperator(matrix.shape, lambda vector: preconditioner @ (matrix @ vector), dtype=float)
     options = {"restart": _MOST_STEPS, "maxiter": 1, "callback": residuals.append, "callback_type": "pr_norm"}
-    return size * gmres(product, preconditioner @ (side / size), rtol=_TOLERANCE, **options)[0], len(residuals)
+    return size * gmres(product, preconditioner @ (side / size), rtol=_TOLERANCE, **options)[0], len(
+        residuals
+    )
 
 
 def solve_by_gmres(
@@ -88,8 +94,12 @@ def solve_by_gmres(
     with serial_blas:
         system = kansa_system(equations, basis, runner)
         matrix = system.matrix
-        weights = least_squares_preconditioner(matrix, tree, runner) if precondition else identity(len(matrix))
-        columns, steps = zip(*(_gmres(matrix, weights, side) for side in system.pad(equations.sides).T), strict=True)
+        weights = (
+            least_squares_preconditioner(matrix, tree, runner) if precondition else identity(len(matrix))
+        )
+        columns, steps = zip(
+            *(_gmres(matrix, weights, side) for side in system.pad(equations.sides).T), strict=True
+        )
         return Expansion(basis, *system.split(np.column_stack(columns))), max(steps)
 
 
@@ -99,7 +109,10 @@ def best_kansa_shape(
     """Return ε times the spacing, from `flattest` up, with which the equations best predict one another."""
 
     def score(shape: float) -> float:
-        basis, alone = Basis.around(kernel._with_epsilon(shape / spacing), degree, equations.points), Runner(1, False)
+        basis, alone = (
+            Basis.around(kernel._with_epsilon(shape / spacing), degree, equations.points),
+            Runner(1, False),
+        )
         system = kansa_system(equations, basis, alone).factor()
         solution = Expansion(basis, *system.solve(equations.sides))
         # Past the point where rounding takes over, the residuals of the fit itself are what grows.

@@ -78,6 +78,10 @@ class Interpolant(Surface):
 def refuse_smoothing_and_neighbors(method: str, sites: Sites, request: Request) -> None:
     """Refuse the options that a global method without smoothing cannot honour."""
     if request.auto_smoothing or sites.smoothing is not None:
-        raise ValueError(f"method={method!r} passes through the data, so it takes no smoothing; use method='dense'")
+        raise ValueError(
+            f"method={method!r} passes through the data, so it takes no smoothing; use method='dense'"
+        )
     if request.neighbors is not None:
-        raise ValueError(f"method={method!r} fits all the points together, so it takes no neighbors; leave that out")
+        raise ValueError(
+            f"method={method!r} fits all the points together, so it takes no neighbors; leave that out"
+        )

@@ -2,6 +2,7 @@
 
 from rbfcore._methods.adaptive import Adaptive
 from rbfcore._methods.approximation import Approximation
+from rbfcore._methods.collocation import Collocation
 from rbfcore._methods.compact import Compact
 from rbfcore._methods.dense import Dense
 from rbfcore._methods.flat import Flat
@@ -9,7 +10,6 @@ from rbfcore._methods.local import Local
 from rbfcore._methods.patches import Patches
 from rbfcore._methods.surface import Surface
 from rbfcore._methods.variable_shape import VariableShape
-from rbfcore._methods.collocation import Collocation
 
 _ALL: list[type[Surface]] = [
     Patches,

@@ -140,18 +140,26 @@ class VariableShape(Interpolant):
                 guide = cls._solve(plain, shapes, 0.0, unit_values, runner)
                 slopes = guide.evaluate(points, gradient(2).partials, runner) * plain.scale
                 along, strength = _level_curves(slopes, members, shares)
-                trials = [(kappa, _shapes(along, kappa * strength, width)) for kappa in _KAPPAS for width in widths]
+                trials = [
+                    (kappa, _shapes(along, kappa * strength, width)) for kappa in _KAPPAS for width in widths
+                ]
                 scores = np.array(runner.map(score, [trial[1] for trial in trials], "choosing"))
                 kappa, shapes = trials[int(np.argmax(scores <= scores.min() + 1e-6))]
         if kernel.epsilon is None:
             kernel = Multiquadric(1 / (plain.scale * float(np.median(shapes[:, 3])) ** 0.5))
-        return cls._solve(Basis.around(kernel, plain.degree, points), shapes, kappa, sites.values, runner)._checked(runner)
+        return cls._solve(
+            Basis.around(kernel, plain.degree, points), shapes, kappa, sites.values, runner
+        )._checked(runner)
 
     @classmethod
-    def _solve(cls, plain: Basis, shapes: Floats, kappa: float, values: Floats, runner: Runner) -> "VariableShape":
+    def _solve(
+        cls, plain: Basis, shapes: Floats, kappa: float, values: Floats, runner: Runner
+    ) -> "VariableShape":
         level = values[0] if plain.degree >= 0 else 0.0  # so that a large offset costs no digits
         with serial_blas:
-            kernel_part, polynomial_part = _StretchedBasis(plain, shapes).system(runner).factor().solve(values - level)
+            kernel_part, polynomial_part = (
+                _StretchedBasis(plain, shapes).system(runner).factor().solve(values - level)
+            )
         polynomial_part[:1] += level
         return cls(Expansion(plain, kernel_part, polynomial_part), shapes, kappa, values)
 
@@ -179,7 +187,9 @@ class VariableShape(Interpolant):
         return out
 
     def refit(self, values: Floats, runner: Runner) -> "VariableShape":
-        return self._solve(self._basis.plain, self._basis.shapes, self._kappa, values, runner)._checked(runner)
+        return self._solve(self._basis.plain, self._basis.shapes, self._kappa, values, runner)._checked(
+            runner
+        )
 
     def loo_residuals(self, runner: Runner) -> Floats:
         with serial_blas:
@@ -204,4 +214,6 @@ class VariableShape(Interpolant):
         xx, xy, yy, square = (shapes := stored.floats("shapes", sites, 4)).T
         stored.require(abs(shapes[:, :3]).max() <= 1, "a shape is out of range")
         stored.require(((xx > 0) & (xx * yy > xy * xy) & (square > 0)).all(), "a shape is not positive")
-        return cls(expansion, shapes, stored.number("kappa", least=0.0), stored.floats("values", sites, columns))
+        return cls(
+            expansion, shapes, stored.number("kappa", least=0.0), stored.floats("values", sites, columns)
+        )

@@ -146,7 +146,9 @@ def _admit(solver: str, count: int, kernel: Kernel | None, neighbors: int | None
     if solver == "flat":
         admit_flat(count, kernel, "solver='flat'", "use solver='direct' or 'local', and leave epsilon open")
     elif kernel is not None and kernel.epsilon == 0:
-        raise ValueError(f"{kernel!r} is the flat limit, which only solver='flat' can reach; give a positive epsilon")
+        raise ValueError(
+            f"{kernel!r} is the flat limit, which only solver='flat' can reach; give a positive epsilon"
+        )
     elif solver != "local":
         admit_dense(count, f"solver={solver!r}", "use solver='local'")
 
@@ -158,7 +160,10 @@ def _with_shape(plan: Plan, sides: Floats, on_boundary: Mask, runner: Runner) ->
         return with_best_flat_shape(equations, plan.kernel, plan.degree, spacing, runner)
     share, dimension = min(_TRIAL_POINTS / len(sides), 1.0), equations.points.shape[1]
     kept = []
-    for members, power in ((np.flatnonzero(~on_boundary), 1), (np.flatnonzero(on_boundary), 1 - 1 / dimension)):
+    for members, power in (
+        (np.flatnonzero(~on_boundary), 1),
+        (np.flatnonzero(on_boundary), 1 - 1 / dimension),
+    ):
         part = Tree(equations.points[members], runner)
         count = min(int(np.ceil(len(members) * share**power)), _TRIAL_POINTS)
         kept.append(members[part.order[part.sample(count)]])

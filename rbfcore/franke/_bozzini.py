@@ -36,7 +36,14 @@ def _errors(misses: Floats) -> tuple[float, float]:
 
 def _b_spline(points: Floats, values: Floats, delta: float, order: int, settings: Settings) -> rbfcore.Model:
     with held_doubts():  # some of these systems are meant to be singular
-        return rbfcore.fit(points, values, method="dense", kernel=Multiquadric(1 / delta), degree=order - 1, threads=settings.threads)
+        return rbfcore.fit(
+            points,
+            values,
+            method="dense",
+            kernel=Multiquadric(1 / delta),
+            degree=order - 1,
+            threads=settings.threads,
+        )
 
 
 def b_splines(settings: Settings) -> Table:
@@ -56,12 +63,12 @@ def quartic(settings: Settings) -> Table:
     """Bozzini and Lenarduzzi: kernel B-splines of order 10 on the truncated quartic."""
     points, targets = grid(11), grid(50)
     values, exact = (np.maximum(np.hypot(*table.T) - 0.6, 0) ** 4 for table in (points, targets))
-    models = {order: _b_spline(points, values, 0.35, order, settings) for order in (0, 10)}
+    models = {order: _b_spline(points, values, 0.5, order, settings) for order in (0, 10)}
     rows = [
         (order, model.condition, _errors(model(targets) - exact)[0], "about 1e-5" if order else None)
         for order, model in models.items()
     ]
-    note = "The paper's condition falls five orders. It gives no points or delta; ours are a grid and 0.35."
+    note = "The paper's condition falls five orders. It gives no points or delta; ours are a grid and 0.5."
     return Table("max(r - 0.6, 0)^4 on 121 points", ["order", "condition", "rms error", "paper"], rows, note)
 
 
@@ -72,7 +79,9 @@ def flat_poisson(settings: Settings) -> Table:
     for epsilon in (1.0, 0.3, 0.1, 0.03, None):
         with held_doubts():
             direct, flat = (
-                rbfcore.collocate(*problem, kernel=Multiquadric(epsilon), solver=solver, threads=settings.threads)
+                rbfcore.collocate(
+                    *problem, kernel=Multiquadric(epsilon), solver=solver, threads=settings.threads
+                )
                 for solver in ("direct", "flat")
             )
         errors = (_errors(model(targets) - hill(targets)[0])[1] for model in (direct, flat))
@@ -86,10 +95,15 @@ def preconditioner(settings: Settings) -> Table:
     for inside, edge in settings.pick([(340, 60)], [(340, 60), (1850, 150)]):
         interior, boundary = disk(inside, edge, 1 - 2.5 / edge)
         sides, kernel = (hill(interior)[1], hill(boundary)[0]), Multiquadric((inside + edge) ** 0.5 / 4)
-        model = rbfcore.collocate(interior, boundary, *sides, kernel=kernel, solver="gmres", threads=settings.threads)
-        assert isinstance(solved := model._surface, Collocation)
+        model = rbfcore.collocate(
+            interior, boundary, *sides, kernel=kernel, solver="gmres", threads=settings.threads
+        )
+        solved = model._surface
+        assert isinstance(solved, Collocation)
         plan, ordered = solved._plan, np.concatenate(sides)[model._setting.rows.first, None]
-        plain = solve_by_gmres(plan.equations(ordered), plan.basis(), plan.tree, Runner(settings.threads), False)
+        plain = solve_by_gmres(
+            plan.equations(ordered), plan.basis(), plan.tree, Runner(settings.threads), False
+        )
         rows.append((inside + edge, plain[1], solved._steps))
     return Table("GMRES steps", ["points", "plain", "preconditioned"], rows, "The paper gives no figure.")
 
@@ -103,7 +117,9 @@ def variable_shape(settings: Settings) -> Table:
         model = rbfcore.fit(points, values, method=method, kernel=kernel, threads=settings.threads)
         rows.append((method, *_errors(model(targets) - exact), *paper))
     note = "The paper's points and sigmoid are not given; ours are Halton's and (tanh(9y - 9x) + 1) / 2."
-    return Table("A front on 67 points", ["method", "rms", "largest", "paper rms", "paper largest"], rows, note)
+    return Table(
+        "A front on 67 points", ["method", "rms", "largest", "paper rms", "paper largest"], rows, note
+    )
 
 
 EXPERIMENTS = {

@@ -12,6 +12,7 @@ _PAPERS: list[str] = [
     "_yao",
     "_skala",
     "_majdisova",
+    "_bozzini",
     "_thinning",
     "_aboiyar",
 ]

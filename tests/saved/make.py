@@ -35,6 +35,14 @@ def awkward():
     )
 
 
+def poisson(solver):
+    points = rbfcore.franke.grid(5)
+    edge = points[(points % 1 == 0).any(axis=1)]
+    return rbfcore.collocate(
+        points, edge, -13 * wave(points), wave(edge), kernel=Multiquadric(2.0), solver=solver
+    )
+
+
 RECIPES = {
     "dense": lambda: rbfcore.fit(*scattered(20), method="dense", kernel="cubic"),
     "dense_awkward": awkward,
@@ -43,6 +51,11 @@ RECIPES = {
     "local": lambda: rbfcore.fit(*scattered(30), method="local", kernel=Multiquadric(3.0), neighbors=10),
     "compact": lambda: rbfcore.fit(*scattered(30), method="compact", kernel=Wendland(1.5)),
     "compact_multilevel": lambda: rbfcore.fit(*scattered(40), method="compact"),
+    "flat": lambda: rbfcore.fit(*scattered(15), method="flat", kernel=Multiquadric(0.0)),
+    "variable_shape": lambda: rbfcore.fit(*scattered(20), method="variable_shape", kernel=Multiquadric(3.0)),
+    "collocation": lambda: poisson("direct"),
+    "collocation_flat": lambda: poisson("flat"),
+    "collocation_local": lambda: poisson("local"),
     "least_squares": lambda: rbfcore.approximate(*scattered(40), 10, kernel="thin_plate"),
     "adaptive": lambda: rbfcore.adapt(wave, [(0, 1), (0, 1)], refine=0.05, coarsen=1e-6, start=4),
 }
