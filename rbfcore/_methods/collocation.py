@@ -169,6 +169,7 @@ class Collocation(Surface):
 
     @classmethod
     def from_state(cls, stored: Stored, sites: int, dimension: int, columns: int) -> "Collocation":
+        steps = stored.integer("steps", 0, 2**31)
         solver, kernel, part = stored.text("solver"), stored.kernel(), stored.part("solution")
         stored.require(solver in SOLVERS, f"unknown solver {solver!r}")
         stored.require(type(kernel) is type(part.kernel()), "the kernels do not match")
@@ -182,6 +183,6 @@ class Collocation(Surface):
         plan = Plan(tree, Operator(partials, coefficients), solver, kernel, part.degree(dimension))
         if solver == "local":
             plan = dataclasses.replace(plan, neighbors=part.integer("neighbors", 1, MAX_NEIGHBORS))
-            return cls(plan, Local.from_state(part, sites, dimension, columns))
+            return cls(plan, Local.from_state(part, sites, dimension, columns), steps)
         restore = FlatExpansion.from_state if solver == "flat" else Expansion.from_state
-        return cls(plan, restore(part, dimension, columns), stored.integer("steps", 0, 2**31))
+        return cls(plan, restore(part, dimension, columns), steps)
