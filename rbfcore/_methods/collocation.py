@@ -181,6 +181,7 @@ class Collocation(Surface):
         tree = Tree(part.floats("points" if solver == "local" else "centers", sites, dimension), Runner())
         stored.require((tree.order == np.arange(sites)).all(), "the points are out of order")
         plan = Plan(tree, Operator(partials, coefficients), solver, kernel, part.degree(dimension))
+        steps = stored.integer("steps", 0, 2**31)
         if solver == "local":
             plan = dataclasses.replace(plan, neighbors=part.integer("neighbors", 1, MAX_NEIGHBORS))
             return cls(plan, Local.from_state(part, sites, dimension, columns), steps)

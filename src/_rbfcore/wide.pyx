@@ -98,7 +98,7 @@ cdef void decay_of(int32_t *y, int n, const int32_t *x, const int32_t *series, i
     """Taylor's series for x over a power of two, then squarings."""
     cdef int32_t small[MOST + 1]
     cdef double size = BITS * <double>x[0] + log2(fmax(mantissa(x), 0.5))
-    cdef int halvings, k
+    cdef int halvings, k, _
     from_double(y, n, 0.0)
     if size > 20:
         return
@@ -107,7 +107,7 @@ cdef void decay_of(int32_t *y, int n, const int32_t *x, const int32_t *series, i
     fuse(small, n, small, x, ZERO, 1)
     for k in range(<int>fmin(BITS * n / (halvings - size) + 1, terms - 1), -1, -1):
         fuse(y, n, small, y, series + k * (n + 1), -1)
-    for k in range(halvings):
+    for _ in range(halvings):
         fuse(y, n, y, y, ZERO, 1)
 
 
