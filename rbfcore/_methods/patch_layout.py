@@ -64,8 +64,8 @@ class Layout:
         members = np.concatenate([*(domains.members for domains, _ in found), outer])
         extent = float(np.linalg.norm(tree.high - tree.low)) / 2 or 1.0
         scales = np.concatenate([*(domains.scales for domains, _ in found), [extent]])
-        # A patch that holds few points itself extrapolates, and should yield to its neighbours.
-        strengths = np.concatenate([*(fill for _, fill in found), [1.0]]) ** 2 + 0.01
+        # A patch that holds few points yields to its neighbours, but not so far that their rims show.
+        strengths = np.concatenate([*(fill for _, fill in found), [1.0]]) + 0.25
         return cls(
             box, flags, cover, Domains.of_sizes(sizes, members, _origins(cover, box), scales), strengths, size
         )

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rbfcore._core.arrays import Indices
+from rbfcore._core.arrays import Floats, Indices
 from rbfcore._core.neighborhoods import default_patch_size, far_count
 from rbfcore._core.options import Request, default_neighbors, settle_degree, settle_neighbors
 from rbfcore._core.parallel import Runner
@@ -15,8 +15,10 @@ from rbfcore._selection.trials import EXACT, Choice, DenseTrial, SampleTrial, Tr
 from rbfcore.kernels import Kernel, Matern, Multiquadric, Polyharmonic
 
 # Each power with its best degree, and the share by which it must win: a sample can miss the one place
-# where a smooth kernel goes wild, but not the general benefit of one that suits.
-_LADDER = {1: (0, 0.0), 1.5: (0, 0.03), 2: (1, 0.05), 3: (1, 0.07), 5: (3, 0.12), 7: (4, 0.18), 9: (5, 0.3)}
+# where a smooth kernel goes wild, but not the general benefit of one that suits. r^1.5 is the slowest.
+_LADDER = {1: (0, 0.0), 1.5: (0, 0.1), 2: (1, 0.05), 3: (1, 0.07), 5: (3, 0.12), 7: (4, 0.18), 9: (5, 0.3)}
+_LOSS_WEIGHT = 4.0
+_NEAR_CUBIC = 0.004
 _ALL_AT_ONCE = 200  # up to here the dense interpolant is cross-validated, whatever the method
 _DENSE_TRIAL = 1000  # and up to here, if only its shape or smoothing is open
 _WHOLE_LADDER = 2000  # up to here every rung is tried
@@ -69,25 +71,30 @@ def _handicap(kernel: Kernel) -> float:
 
 def _best_of(trial: Trial, choices: list[Choice], auto_smoothing: bool, runner: Runner) -> Choice:
     """Walk the ladder from its middle, two rungs at a time, for as long as the end rung is the best."""
-    judged: dict[int, tuple[float, Choice]] = {}
-    alone = Runner(1, False)
-
-    def judge(rung: int) -> tuple[float, Choice]:
-        choice = complete(trial, choices[rung], auto_smoothing, alone)
-        score = trial.score(choice)
-        # Under smoothing the noise is in every residual, and a small gain in them is a large one in the fit.
-        return score + (score != EXACT) * _handicap(choice.kernel) * (0.1 if auto_smoothing else 1), choice
-
     powers = [getattr(choice.kernel, "power", 9) for choice in choices]
     middle = min(range(len(choices)), key=lambda rung: abs(powers[rung] - 2))
-    rungs = list(
-        range(len(choices))
-        if len(trial.sites) <= _WHOLE_LADDER
-        else range(middle, min(middle + 2, len(choices)))
-    )
+    judged: dict[int, tuple[Floats, Choice]] = {}
+
+    def judge(rung: int) -> tuple[Floats, Choice]:
+        choice = complete(trial, choices[rung], auto_smoothing, Runner(1, False))
+        return trial.scores(choice), choice
+
+    def merit(rung: int) -> tuple[float, float]:
+        scores, choice = judged[rung]
+        if scores[0] == EXACT:
+            return EXACT, abs(powers[rung] - 3)
+        if choice.smoothing:  # it tames any kernel, and the noise all but hides their differences
+            return scores.mean() + _NEAR_CUBIC * abs(math.log2(powers[rung] / 3)), 0.0
+        # A smoother kernel than the middle one may not buy its gain in one test with a loss in the other.
+        loss = max((scores - judged[middle][0]).max(), 0.0) if rung > middle else 0.0
+        return scores.mean() + _LOSS_WEIGHT * loss + _handicap(choice.kernel), 0.0
+
+    rungs = list(range(len(choices)))
+    if len(trial.sites) > _WHOLE_LADDER:
+        rungs = rungs[middle : middle + 2]
     while rungs:
         judged.update(zip(rungs, runner.map(judge, rungs, "choosing"), strict=True))
-        best = min(judged, key=lambda rung: (judged[rung][0], abs(powers[rung] - 3)))
+        best = min(judged, key=merit)
         onward = [best - 1, best - 2] if best == min(judged) else []
         onward += [best + 1, best + 2] if best == max(judged) else []
         rungs = [rung for rung in onward if 0 <= rung < len(choices)]
@@ -103,9 +110,8 @@ def choose_by(trial: Trial, request: Request, runner: Runner) -> Choice:
     """Do what `choose` does, with a given trial."""
     if request.kernel is None:
         choices = candidates(trial, request)
-        if (
-            trial.size <= trial.sites.dimension + 1
-        ):  # nothing can be left out, and a plane is what one expects
+        # With so few points nothing can be left out, and a plane is what one expects.
+        if trial.size <= trial.sites.dimension + 1:
             choices = [choice for choice in choices if choice.degree >= 1] or choices
         return _best_of(trial, choices, request.auto_smoothing, runner)
     degree = settle_degree(request.kernel, request.degree, trial.sites.dimension, trial.size)

@@ -40,15 +40,14 @@ class Errors:
     misfit: Floats  # at points that are fitted and not smoothed
     in_gaps: Floats | None = None  # in holes like those that the data have
 
-    def score(self, floor: Floats) -> float:
-        """Return the logarithm of a typical error; errors below `floor` are rounding, and all alike."""
-        near = np.hypot(self.left_out, floor) * np.maximum(self.misfit / np.maximum(_MISFIT, floor), 1)
+    def scores(self, floor: Floats) -> Floats:
+        """Return the logarithms of the typical errors near points and in gaps. Below `floor`, all are alike."""
+        near = far = np.hypot(self.left_out, floor) * np.maximum(self.misfit / np.maximum(_MISFIT, floor), 1)
         if self.in_gaps is not None:
-            near = np.sqrt(np.hypot(near, _GAP_FLOOR * self.in_gaps) * np.hypot(self.in_gaps, floor))
-        if (near < 10 * floor).all():
-            return EXACT
-        score = float(np.log(near).mean())
-        return score if np.isfinite(score) else np.inf
+            near, far = np.hypot(near, _GAP_FLOOR * self.in_gaps), np.hypot(self.in_gaps, floor)
+        if (np.sqrt(near * far) < 10 * floor).all():
+            return np.full(2, EXACT)
+        return np.nan_to_num(np.log([near, far]).mean(axis=1), nan=-EXACT, posinf=-EXACT)
 
 
 def _root_mean_square(residuals: Floats, shares: Floats | None = None) -> Floats:
@@ -84,9 +83,12 @@ class Trial(ABC):
     def errors(self, choice: Choice, gaps: bool = True) -> Errors:
         """Cross-validate a choice, with or without the test in gaps."""
 
+    def scores(self, choice: Choice, gaps: bool = True) -> Floats:
+        """Return two numbers, for near points and for gaps, that are lower for a better choice in any units."""
+        return self.errors(choice, gaps).scores(self._floor)
+
     def score(self, choice: Choice, gaps: bool = True) -> float:
-        """Return a number that is lower for a better choice, and does not depend on units."""
-        return self.errors(choice, gaps).score(self._floor)
+        return float(self.scores(choice, gaps).mean())
 
 
 class DenseTrial(Trial):
