@@ -150,6 +150,7 @@ def read_only(array):
         np.ndarray.tolist,
         lambda a: np.repeat(a, 2, axis=0)[::2],
         np.asfortranarray,
+        lambda a: np.frombuffer(b"0" + a.tobytes(), offset=1).reshape(a.shape),
         read_only,
         lambda a: pd.DataFrame(a) if a.ndim == 2 else pd.Series(a),
     ],

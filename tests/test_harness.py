@@ -79,5 +79,5 @@ def test_command_lists_by_prefix_and_names_the_choices(capsys):
 
 def test_plots_without_matplotlib_give_the_install_command(monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
-    with pytest.raises(ImportError, match=r"rbfcore\[plot\]"):
+    with pytest.raises(ImportError, match=r"pip install .*\[plot\]"):
         run("--plots", str(tmp_path))

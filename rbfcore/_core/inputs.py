@@ -16,7 +16,7 @@ _FLOAT = np.dtype(np.float64)
 
 def as_numbers(array: Any, name: str, *, allow_complex: bool = False) -> tuple[Values, Mask | None]:
     """Return a numeric array, which may alias the input and keeps its type, and where it is masked."""
-    if type(array) is np.ndarray and array.dtype.kind == "f":
+    if type(array) is np.ndarray and array.dtype.kind == "f" and array.flags.aligned:
         return array, None
     if hasattr(array, "toarray"):
         raise TypeError(f"{name} must be a dense array, not a sparse one; call .toarray() on it")
@@ -33,12 +33,12 @@ def as_numbers(array: Any, name: str, *, allow_complex: bool = False) -> tuple[V
             raise TypeError(f"{name} must hold only numbers: {error}") from None
     if numbers.dtype.kind not in ("biufc" if allow_complex else "biuf"):
         raise TypeError(f"{name} must hold {'' if allow_complex else 'real '}numbers, not {numbers.dtype}")
-    return numbers, mask
+    return numbers if numbers.flags.aligned else numbers.copy(), mask
 
 
 def all_finite(array: Values) -> bool:
     """Tell whether there is no NaN or infinity."""
-    if array.dtype is _FLOAT and array.flags.c_contiguous and array.flags.aligned:
+    if array.dtype is _FLOAT and array.flags.c_contiguous:
         return not math.isnan(value_range(array)[0])
     return bool(np.isfinite(array).all())
 

@@ -26,7 +26,8 @@ from rbfcore._core.plausibility import Envelope
 from rbfcore._core.sites import Rows, gather_sites
 from rbfcore._methods.adaptive import Adaptive, Round
 from rbfcore._methods.dense import Dense, DenseSystem, admit_dense
-from rbfcore._methods.model import Model, Setting
+from rbfcore._methods.model import Model
+from rbfcore._methods.setting import Setting
 from rbfcore._selection.choose import choose
 from rbfcore._selection.sampling import STEP, Samples, box_tests, midpoint_tests
 from rbfcore.kernels import Kernel

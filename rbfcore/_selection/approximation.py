@@ -20,7 +20,8 @@ from rbfcore._core.sites import Rows, gather_sites
 from rbfcore._core.thinning import thinned
 from rbfcore._core.tree import Tree
 from rbfcore._methods.approximation import Approximation
-from rbfcore._methods.model import Model, Setting
+from rbfcore._methods.model import Model
+from rbfcore._methods.setting import Setting
 from rbfcore._selection.placement import PLACEMENTS, Problem, greedy, in_box
 from rbfcore._selection.windows import DENSE_UP_TO, choose_kernel
 from rbfcore.kernels import Kernel, Polyharmonic, Wendland

@@ -28,7 +28,8 @@ from rbfcore._methods.collocation import SOLVERS, Collocation, Plan
 from rbfcore._methods.dense import admit_dense
 from rbfcore._methods.flat_system import MAX_FLAT_POINTS, admit_flat, with_best_flat_shape
 from rbfcore._methods.kansa import best_kansa_shape
-from rbfcore._methods.model import Model, Setting
+from rbfcore._methods.model import Model
+from rbfcore._methods.setting import Setting
 from rbfcore._selection.validation import RESCALE_CURE
 from rbfcore.kernels import Kernel, Multiquadric, Polyharmonic
 

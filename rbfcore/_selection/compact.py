@@ -4,11 +4,11 @@ import dataclasses
 
 import numpy as np
 
+from rbfcore._core.log_search import minimize_on_log_scale
 from rbfcore._core.options import Request
 from rbfcore._core.parallel import Runner
 from rbfcore._core.sites import Sites
 from rbfcore._methods.compact import CompactProblem
-from rbfcore._selection.parameters import minimize_on_log_scale
 
 _WINDOWS, _WINDOW_SIZE = 4, 10_000  # runs of neighbouring sites, on which large data are judged
 _FOLDS, _BUDGET = 8, 2000

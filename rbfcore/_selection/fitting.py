@@ -12,7 +12,8 @@ from rbfcore._core.options import Request, is_auto, read_degree, read_kernel, re
 from rbfcore._core.parallel import Runner
 from rbfcore._core.plausibility import Envelope
 from rbfcore._core.sites import Sites, gather_sites
-from rbfcore._methods.model import Model, Setting
+from rbfcore._methods.model import Model
+from rbfcore._methods.setting import Setting
 from rbfcore._methods.surface import Interpolant
 from rbfcore._methods.table import SURFACES
 from rbfcore._selection.checks import Misfit, doubt_given_shape
@@ -142,7 +143,7 @@ def fit_data(data: Data, frame: Frame, method: str, request: Request, runner: Ru
         (choice and choice.smoothing) or _given_smoothing(data),
         None if type(frame) is Frame else _given_points(data, sites),
         envelope,
-        "" if choice is None else "smoothing" if name == "compact" else _what_was_open(request),
+        "" if choice is None else "smoothing" if name == "compact" else what_is_open(request),
     )
     return Model(surface, setting)
 
@@ -155,7 +156,7 @@ def _fit_sites(
         amount = best_compact_smoothing(sites, request, runner)
         compact = method.fit(sites.smoothed(amount), request, runner)
         return Choice(compact.kernel, compact.degree, amount), compact
-    if not method.is_selected or not _what_was_open(request):
+    if not method.is_selected or not what_is_open(request):
         return None, method.fit(sites, request, runner)
 
     def fitted(choice: Choice) -> Interpolant:
@@ -195,7 +196,8 @@ def _checked(
     return surface
 
 
-def _what_was_open(request: Request) -> str:
+def what_is_open(request: Request) -> str:
+    """Name what the request leaves to cross-validation."""
     is_open = {
         "kernel": request.kernel is None,
         "degree": request.kernel is None and request.degree is None,

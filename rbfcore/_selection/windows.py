@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from rbfcore._core.arrays import Floats, Indices
+from rbfcore._core.log_search import minimize_on_log_scale
 from rbfcore._core.operators import IDENTITY
 from rbfcore._core.parallel import Runner
 from rbfcore._core.polynomials import term_count
@@ -12,7 +13,6 @@ from rbfcore._core.shape_limits import narrowest
 from rbfcore._core.thinning import thinned
 from rbfcore._core.tree import Tree
 from rbfcore._methods.approximation import Approximation, design_for
-from rbfcore._selection.parameters import minimize_on_log_scale
 from rbfcore._selection.placement import Problem
 from rbfcore.kernels import Gaussian, Kernel, Multiquadric, Polyharmonic, Wendland
 

@@ -14,7 +14,7 @@ from rbfcore._core.arrays import Floats, Indices
 from rbfcore._core.frames import Frame, Rescaled
 from rbfcore._core.options import Request
 from rbfcore._core.parallel import Runner
-from rbfcore._selection.fitting import METHODS, _what_was_open, method_for
+from rbfcore._selection.fitting import METHODS, method_for, what_is_open
 from rbfcore.distributed._blocks import Cloud, Columns, fingerprints, one_of_each, target_table
 from rbfcore.distributed._choice import Balls, choose_for_all
 from rbfcore.distributed._tiling import Tiling
@@ -190,7 +190,7 @@ def make_plan(cloud: Cloud, targets: Any, options: Options) -> Plan:
     loads = _reduce(_task(_add), [count(shared, block) for block in targets.to_delayed().flat])
     if len(tiling) > 1:  # a single tile has no far points, and chooses for itself as `fit` does
         balls = None
-        if _what_was_open(request):
+        if what_is_open(request):
             values = survey.sample[:, columns.dimension :][:, : columns.value_shape.columns]
             # A search for the smoothing costs ten times one for the kernel.
             counts = (3, 1) if request.auto_smoothing else (6, 2)

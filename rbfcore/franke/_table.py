@@ -96,10 +96,8 @@ class Table:
 
 def new_figure() -> Any:
     """Return an empty Matplotlib figure, or say how to get Matplotlib."""
-    try:
+    with needs_extra("plot", "a plot", "matplotlib"):
         from matplotlib.figure import Figure
-    except ImportError:
-        raise ImportError('plots need Matplotlib; install it with: pip install "rbfcore[plot]"') from None
     return Figure(figsize=(7, 4.5), layout="constrained")
 
 
