@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from rbfcore._core.extras import needs_extra
+
 Case = TypeVar("Case")
 
 SIZES = ("small", "full")
