@@ -2,6 +2,7 @@
 # which imports the rbfcore/ folder, still finds them.
 checked = get_option('boundscheck') ? 'True' : 'False'
 directives = [
+  '--shared=_rbfcore._cyutility',
   '-Xlanguage_level=3',
   '-Xboundscheck=' + checked,
   '-Xinitializedcheck=' + checked,
@@ -9,10 +10,17 @@ directives = [
   '-Xcdivision=True',
 ]
 
+# Cython's memoryview code, compiled once and not into every module, which shortens the build.
+shared_source = custom_target(
+  output: '_cyutility.c',
+  command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared=@OUTPUT@'],
+)
+py.extension_module('_cyutility', shared_source, limited_api: '3.11', subdir: '_rbfcore', install: true)
+
 modules = [
+  'balls',
   'blend',
   'cover',
-  'balls',
   'dissection',
   'domains',
   'fronts',
