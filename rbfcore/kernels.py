@@ -64,6 +64,7 @@ class Kernel:
 
     Examples
     --------
+    >>> from rbfcore.kernels import Polyharmonic
     >>> kernel = Polyharmonic(5)
     >>> kernel.name, kernel.min_degree, kernel.max_derivative
     ('quintic', 2, 4)
@@ -128,6 +129,7 @@ class Gaussian(Kernel):
 
     Examples
     --------
+    >>> from rbfcore.kernels import Gaussian
     >>> float(Gaussian(3.0)(0.0))
     1.0
     """
@@ -147,6 +149,7 @@ class Multiquadric(Kernel):
 
     Examples
     --------
+    >>> from rbfcore.kernels import Multiquadric
     >>> float(Multiquadric(0.25)(3.0))
     -1.25
     """
@@ -170,6 +173,7 @@ class InverseMultiquadric(Kernel):
 
     Examples
     --------
+    >>> from rbfcore.kernels import InverseMultiquadric
     >>> float(InverseMultiquadric(0.25)(3.0))
     0.8
     """
@@ -189,6 +193,7 @@ class InverseQuadratic(Kernel):
 
     Examples
     --------
+    >>> from rbfcore.kernels import InverseQuadratic
     >>> float(InverseQuadratic(1.0)(2.0))
     0.2
     """
@@ -210,6 +215,7 @@ class Matern(Kernel):
 
     Examples
     --------
+    >>> from rbfcore.kernels import Matern
     >>> round(float(Matern(1.0, order=0.5)(1.0)), 6)  # √(π/2)·exp(−1)
     0.461069
     """
@@ -244,6 +250,7 @@ class Polyharmonic(Kernel):
 
     Examples
     --------
+    >>> from rbfcore.kernels import Polyharmonic
     >>> float(Polyharmonic(3)(2.0))
     8.0
     """
@@ -293,6 +300,7 @@ class Wendland(Kernel):
 
     Examples
     --------
+    >>> from rbfcore.kernels import Wendland
     >>> Wendland(2.0)([0.0, 0.25, 0.5])
     array([1.    , 0.1875, 0.    ])
     """

@@ -73,10 +73,11 @@ class Expansion:
     def evaluate(self, targets: Floats, partials: Indices, runner: Runner) -> Floats:
         """Return the (targets, partials, columns) derivatives at finite, contiguous targets."""
         out = np.empty((len(targets), len(partials), self.kernel_part.shape[1]))
-        size = 8 * max(1, 2**18 // (self.kernel_part.size * len(partials)))
-        if len(targets) <= size and not runner.insists_on_bar:
+        work = self.kernel_part.size * len(partials)
+        if len(targets) * work <= 2**21 and not runner.insists_on_bar:
             self._expand(targets, partials, out)
         else:
+            size = 8 * max(1, 2**18 // work)
             runner.chunks(
                 lambda part: self._expand(targets[part], partials, out[part]),
                 len(targets),

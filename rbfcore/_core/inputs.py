@@ -194,6 +194,8 @@ def read_targets(targets: Any, dimension: int) -> tuple[Values, tuple[int, ...]]
     numbers, mask = as_numbers(targets, "targets")
     if mask is not None:
         numbers = np.where(mask, np.nan, numbers)
+    if numbers.ndim == 2 and numbers.shape[1] == dimension:
+        return numbers, (len(numbers),)
     if numbers.shape == (0,) or (dimension == 1 and (numbers.ndim < 2 or numbers.shape[-1] != 1)):
         return numbers.reshape(numbers.size, dimension), numbers.shape
     if numbers.shape[-1:] != (dimension,):

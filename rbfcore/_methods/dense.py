@@ -30,7 +30,8 @@ _SMALL = 400  # values; up to here, Python's overhead is most of a solve
 
 
 def admit_dense(count: int, job: str, cure: str) -> None:
-    require_memory(8.5 * count**2, f"{job} on {count:,} points", cure)
+    if count > _SMALL:
+        require_memory(8.5 * count**2, f"{job} on {count:,} points", cure)
 
 
 class DenseSystem:

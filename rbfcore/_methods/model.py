@@ -198,7 +198,9 @@ class Model:
         array([5.])
         """
         table, shape = read_targets(targets, self._setting.dimension)
-        operator = operators.read_operator(derivative, self._setting.dimension, shape)
+        operator = (
+            IDENTITY if derivative is None else operators.read_operator(derivative, table.shape[1], shape)
+        )
         return self._apply(operator, table, shape, Runner(threads, progress))
 
     def gradient(
@@ -294,15 +296,15 @@ class Model:
                 )
                 return real + 1j * imaginary
         # A block as large as the data keeps each patch busy once it has been fetched from memory.
-        count, size = len(targets), max(_LEAST_BLOCK, len(self._surface.centers))
-        if 0 < count <= size:
+        count = len(targets)
+        if 0 < count <= _LEAST_BLOCK or 0 < count <= len(self._surface.centers):
             out = self._apply_to_block(operator, targets, runner)
         else:
             layout = count, operator.coefficients.shape[1], self._setting.value_shape.columns
             require_memory(
                 8.0 * count * layout[1] * layout[2], f"a result for {count:,} targets", "ask for it in parts"
             )
-            out = np.empty(layout)
+            out, size = np.empty(layout), max(_LEAST_BLOCK, len(self._surface.centers))
             with runner.bar("evaluating", count) as bar:
                 for start in range(0, count, size):
                     part = slice(start, start + size)

@@ -102,7 +102,7 @@ class Patches(Interpolant):
             return abs(coefficients.flat[at]), domains.members[domains.offsets[part.start] + at // columns]
 
         largest = runner.chunks(
-            work, len(domains), 4 * chunk_size(systems.kernel, layout.size, columns), "fitting"
+            work, len(domains), chunk_size(systems.kernel, layout.size, columns), "fitting"
         )
         patches = cls(layout, systems, values, parts)
         patches._strained = np.array([site for _, site in sorted(largest)[-16:]], np.int32)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from _rbfcore.scans import value_range
 from rbfcore._core.arrays import Floats, Indices
 from rbfcore._core.blas import serial_blas
 from rbfcore._core.domains import LocalSystems
@@ -72,7 +73,7 @@ class Trial(ABC):
         self.values = (
             sites.values if columns <= _MOST_COLUMNS else np.ascontiguousarray(sites.values[:, kept])
         )
-        least, most = (np.array([reduce(column) for column in self.values.T]) for reduce in (np.min, np.max))
+        least, most = np.array([value_range(np.ascontiguousarray(column)) for column in self.values.T]).T
         self.ranges = np.where(most > least, most - least, np.inf)
         self._floor = 1e-14 * (1 + np.maximum(abs(least), abs(most)) / self.ranges)
 

@@ -53,6 +53,12 @@ def run(name: str, *, size: str = "small", shape: str = "paper", threads: int | 
     -------
     Table
         Our figures beside the paper's.
+
+    Examples
+    --------
+    >>> from rbfcore import franke
+    >>> "F1" in str(franke.run("yao-table2"))
+    True
     """
     registry = _registry()
     if name not in registry:
