@@ -7,7 +7,6 @@ Needs the `bench` extra. Each time is the best of a few runs.
 
 import argparse
 import importlib
-import resource
 import sys
 import time
 import timeit
@@ -164,7 +163,9 @@ def _measure_size(dimension: int, count: int) -> tuple[float, float, float]:
     points, targets = np.random.default_rng(0).random((2, count, dimension))
     values = wave(points)
     seconds, head = timed(lambda: rbfcore.interpolate(points, values, targets)[:100_000].copy(), 8)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    # Not getrusage, whose peak a new process inherits from its parent.
+    status = Path("/proc/self/status")
+    peak = 1024 * float(status.read_text().split("VmHWM:")[1].split()[0]) if status.exists() else np.nan
     return seconds, peak, root_mean_square(head - wave(targets[:100_000]))
 
 

@@ -12,7 +12,7 @@ from rbfcore._core.parallel import Runner
 
 MAX_POINTS = 2**30  # indices, and counts of nodes, have 32 bits
 _PIECE = 1 << 16
-_MANY_DIMENSIONS = 9  # from here on, pykdtree answers queries faster
+_MANY_DIMENSIONS = 9  # our search is the faster in 6 dimensions, and pykdtree in 12
 
 
 def take_rows(array: Floats, rows: Indices, runner: Runner) -> Floats:
