@@ -74,10 +74,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     jobs = parser.add_subparsers(required=True)
     memory = jobs.add_parser("memory")
-    memory.add_argument("--limit", type=int, default=400, help="of a worker, in MB")
+    memory.add_argument(
+        "--limit", type=int, default=700, help="of a worker, in MB; its imports take over 200"
+    )
     memory.add_argument("--times", type=float, default=3, help="the size of the data, in limits")
     memory.add_argument("--columns", type=int, default=32, help="values at each point")
-    memory.add_argument("--tile-size", type=int, default=25_000)
+    memory.add_argument("--tile-size", type=int, default=50_000)
     memory.set_defaults(job=past_the_memory_limit)
     tile = jobs.add_parser("tile")
     tile.add_argument("--tiles", type=int, default=4)

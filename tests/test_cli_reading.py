@@ -196,7 +196,7 @@ def test_own_missing_values(run):
         (each_line("{},{}")(HEADER + BODY), "none for the values"),
         ("x,x,z\n" + BODY, "may be columns 1 and 2"),
         ("x,why,z\n" + BODY, "at.csv has 'y', which data lacks"),
-        (gzip.compress(BODY.encode())[:-9], "cut short"),
+        (gzip.compress(BODY.encode(), mtime=0)[:-9], "cut short"),
         (lzma.compress(BODY.encode())[:-9], "cut short"),
         (b"PK\x03\x04 1,2,3", "workbook"),
         (bytes(range(256)), "binary data"),

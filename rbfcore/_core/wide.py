@@ -70,9 +70,6 @@ class Wide:
         words = self.words[index]
         return Wide(words if words.strides[2] == words.itemsize else np.ascontiguousarray(words))
 
-    def shortened(self, digits: int) -> "Wide":
-        return Wide(np.ascontiguousarray(self.words[..., : digits + 1]))
-
     def _parts(self) -> tuple[Floats, NDArray[np.int32]]:
         mantissas = np.empty(self.words.shape[:2])
         wide.mantissas(self.words, mantissas)
