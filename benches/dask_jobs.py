@@ -5,8 +5,10 @@ python benches/dask_jobs.py tile     the CPU cost of a tile, and from it an esti
 """
 
 import argparse
+import logging
 import tempfile
 import time
+import warnings
 from typing import Any
 
 import dask
@@ -15,8 +17,10 @@ import numpy as np
 from distributed import Client, LocalCluster
 
 from rbfcore.distributed import interpolate
+from rbfcore.distributed._plan import sample_stride
+from rbfcore.distributed._tiling import Tiling
 
-HALO_ALLOWANCE = 1.6  # an inner tile of a very large job fits about so many times its own points
+TEN_BILLION = 10**10
 
 
 def fields(points: Any, columns: int) -> Any:
@@ -35,10 +39,10 @@ def past_the_memory_limit(options: argparse.Namespace) -> None:
     count = int(options.times * limit / (8 * (2 + columns)))
     points, values = cloud(count, options.tile_size, columns, 0)
     targets, truth = cloud(count // 20, options.tile_size, columns, 1)
-    buffers = {f"distributed.p2p.{name}.buffer": limit // 40 for name in ("comm", "storage")}
+    warnings.filterwarnings("ignore", "Sending large graph")
     with (
         tempfile.TemporaryDirectory() as scratch,
-        dask.config.set({**buffers, "temporary-directory": scratch}),
+        dask.config.set({"temporary-directory": scratch}),
         LocalCluster(
             n_workers=2,
             threads_per_worker=1,
@@ -46,40 +50,50 @@ def past_the_memory_limit(options: argparse.Namespace) -> None:
             host="127.0.0.1",
             dashboard_address=None,
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            silence_logs=logging.ERROR,
         ) as cluster,
         Client(cluster) as client,
     ):
         workers, start = set(client.nthreads()), time.perf_counter()
         error = abs(interpolate(points, values, targets, tile_size=options.tile_size) - truth).max().compute()
+        restarted = len(workers - set(client.nthreads()))
         print(f"{count:,} points with {columns} values each: {(points.nbytes + values.nbytes) / 1e6:,.0f} MB")
-        print(
-            f"2 workers of {options.limit} MB, of which {len(workers - set(client.nthreads()))} were restarted"
-        )
+        print(f"2 workers of {options.limit} MB, of which {restarted} were restarted")
         print(f"largest error {error:.1e}, in {time.perf_counter() - start:.0f} s")
 
 
+def tiles_for_each_point(count: int, tile_size: int) -> float:
+    """Lay out the tiles of a job on even points, and return how many of them fit a point, on average."""
+    random = np.random.default_rng(0).random
+    sample = random((count // sample_stride(count, tile_size), 2))
+    tiling = Tiling.over(sample, np.zeros(2), np.ones(2), count // tile_size)
+    return len(tiling.halos(random((200_000, 2)))[0]) / 200_000
+
+
 def cost_of_a_tile(options: argparse.Namespace) -> None:
-    count = options.tiles * options.tile_size
-    (points, values), (targets, truth) = (cloud(count, options.tile_size, 1, seed) for seed in (0, 1))
+    size, count = options.tile_size, options.tiles * options.tile_size
+    (points, values), (targets, truth) = (cloud(count, size, 1, seed) for seed in (0, 1))
     with dask.config.set(scheduler="synchronous"):
         start = time.process_time()
-        error = abs(interpolate(points, values, targets, tile_size=options.tile_size) - truth).max().compute()
+        error = abs(interpolate(points, values, targets, tile_size=size) - truth).max().compute()
         seconds = time.process_time() - start
-    print(f"{options.tiles} tiles of {options.tile_size:,} points and targets: largest error {error:.1e}")
+    print(f"{options.tiles} tiles of {size:,} points and targets: largest error {error:.1e}")
     print(f"{seconds / options.tiles:.2f} CPU seconds a tile, {1e6 * seconds / count:.1f} a million points")
-    print(f"ten billion points and targets: {HALO_ALLOWANCE * seconds * 1e10 / count / 3600:.0f} core-hours")
+    here, there = tiles_for_each_point(count, size), tiles_for_each_point(TEN_BILLION, size)
+    print(f"with halos, a point is in {here:.2f} tiles here, and in {there:.2f} among ten billion")
+    print(
+        f"ten billion points and targets: {there / here * seconds * TEN_BILLION / count / 3600:.0f} core-hours"
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     jobs = parser.add_subparsers(required=True)
     memory = jobs.add_parser("memory")
-    memory.add_argument(
-        "--limit", type=int, default=700, help="of a worker, in MB; its imports take over 200"
-    )
+    memory.add_argument("--limit", type=int, default=500, help="of a worker, in MB; its imports take 230")
     memory.add_argument("--times", type=float, default=3, help="the size of the data, in limits")
-    memory.add_argument("--columns", type=int, default=32, help="values at each point")
-    memory.add_argument("--tile-size", type=int, default=50_000)
+    memory.add_argument("--columns", type=int, default=8, help="values at each point")
+    memory.add_argument("--tile-size", type=int, default=100_000)
     memory.set_defaults(job=past_the_memory_limit)
     tile = jobs.add_parser("tile")
     tile.add_argument("--tiles", type=int, default=4)

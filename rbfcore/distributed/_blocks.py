@@ -8,7 +8,7 @@ import dask
 import dask.array as da
 import numpy as np
 
-from rbfcore._core.arrays import Floats, Indices
+from rbfcore._core.arrays import Floats, Indices, Mask
 from rbfcore._core.inputs import Data, ValueShape, as_numbers, read_data, read_targets, read_values
 
 _CHUNK_ROWS = 250_000  # for arrays that come without chunks
@@ -167,7 +167,18 @@ def fingerprints(table: Floats) -> Indices:
 
 def one_of_each(keys: Indices, table: Floats, dimension: int) -> tuple[Indices, Floats]:
     """Keep one row for each key: the same one, in whatever order and batches the rows come."""
-    order = np.lexsort((fingerprints(table), fingerprints(table[:, :dimension]), keys))
-    is_first = np.ones(len(keys), bool)
-    is_first[1:] = keys[order[1:]] != keys[order[:-1]]
-    return keys[order[is_first]], table[order[is_first]]
+    order = np.argsort(keys)
+    starts = np.flatnonzero(_is_new(keys[order]))
+    prints = fingerprints(table[:, :dimension])[order]
+    least = np.repeat(np.minimum.reduceat(prints, starts), np.diff(starts, append=len(keys)))
+    rows = order[prints == least]
+    if len(rows) > len(starts):  # a repeated site
+        rows = rows[np.lexsort((fingerprints(table[rows]), keys[rows]))]
+        rows = rows[_is_new(keys[rows])]
+    return keys[rows], table.take(rows, axis=0)
+
+
+def _is_new(keys: Indices) -> Mask:
+    is_new = np.ones(len(keys), bool)
+    is_new[1:] = keys[1:] != keys[:-1]
+    return is_new

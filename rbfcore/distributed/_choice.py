@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from rbfcore._core.arrays import Floats, Mask
 from rbfcore._core.doubts import held_doubts
@@ -46,12 +47,9 @@ class Balls:
         shares = [1 / typical] * typical + [min(size / len(points), 1 / typical)] * awkward
         return cls(np.array(centres), radii, np.array(shares))
 
-    def hold(self, points: Floats) -> list[Mask]:
+    def hold(self, points: Floats) -> Mask:
         """Tell, for each ball, which points are in it."""
-        return [
-            np.einsum("ij,ij->i", points - centre, points - centre) <= radius**2
-            for centre, radius in zip(self.centres, self.radii, strict=True)
-        ]
+        return np.asarray(cdist(self.centres, points, "sqeuclidean") <= self.radii[:, None] ** 2)
 
 
 class PooledTrial(Trial):

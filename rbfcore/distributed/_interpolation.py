@@ -183,10 +183,10 @@ def _build_graph(cloud: Cloud, targets: Any, operators: list[Operator], plan: Pl
 
     blocks = zip(*(flatten(array.__dask_keys__()) for array in cloud.arrays), strict=True)
     sent = add("points", [(tasks.send_points, shared, *block) for block in blocks])
-    points = shuffle(graph, sent, (len(cloud), cloud.columns.count), len(plan.tiling))
+    points = shuffle(graph, sent, len(cloud) * cloud.columns.count, len(plan.tiling))
     numbered = enumerate(flatten(targets.__dask_keys__()))
     sent = add("targets", [(partial(tasks.send_targets, number), shared, key) for number, key in numbered])
-    shifts = shuffle(graph, sent, (count, dimension + tasks.TARGET_TAGS), int(plan.shifts[-1]))
+    shifts = shuffle(graph, sent, count * (dimension + tasks.TARGET_TAGS), int(plan.shifts[-1]))
     solved = add(
         "tile",
         [
@@ -197,7 +197,7 @@ def _build_graph(cloud: Cloud, targets: Any, operators: list[Operator], plan: Pl
     )
     [reported] = add("report", [(tasks.report, add("doubts", [(itemgetter(1), key) for key in solved]))])
     sent = add("results", [(itemgetter(0), key) for key in solved])
-    results = shuffle(graph, sent, (count, tasks.RESULT_TAGS + value_shape.columns), targets.npartitions)
+    results = shuffle(graph, sent, count * (tasks.RESULT_TAGS + value_shape.columns), targets.npartitions)
 
     name, chunks = (
         f"rbfcore-interpolate-{token}",

@@ -12,7 +12,7 @@ import numpy as np
 
 from rbfcore._core.arrays import Floats, Indices
 from rbfcore._core.frames import Frame, Rescaled
-from rbfcore._core.options import Request
+from rbfcore._core.options import MAX_NEIGHBORS, Request
 from rbfcore._core.parallel import Runner
 from rbfcore._selection.fitting import METHODS, method_for, what_is_open
 from rbfcore.distributed._blocks import Cloud, Columns, fingerprints, one_of_each, target_table
@@ -24,7 +24,7 @@ _FINEST, _COARSEST = 2048, 128  # sample points in a tile
 _STRIDE, _STRIDE_WHEN_SMOOTHING = 48, 128
 _BALL_ROWS = 2500, 50_000
 _TARGET_STRIDE = 61
-_FAN = 8
+_FAN = 4
 
 
 @dataclass(frozen=True)
@@ -108,9 +108,10 @@ def _glean(plan: Plan, balls: Balls | None, *block: Any) -> _Gleaning:
 
 
 def _join_gleanings(dimension: int, *parts: _Gleaning) -> _Gleaning:
-    keys, tables, balls = zip(*parts, strict=True)
-    inside = [np.concatenate(pieces) for pieces in zip(*balls, strict=True)]
-    return *one_of_each(np.concatenate(keys), np.concatenate(tables), dimension), inside
+    keys, table, _ = parts[0]
+    for more_keys, more, _ in parts[1:]:  # one at a time, since each may be as large as a block
+        keys, table = one_of_each(np.append(keys, more_keys), np.concatenate([table, more]), dimension)
+    return keys, table, [np.concatenate(pieces) for pieces in zip(*(part[2] for part in parts), strict=True)]
 
 
 def _count_targets(plan: Plan, block: Any) -> Indices:
@@ -166,13 +167,19 @@ def _take_survey(cloud: Cloud, options: Options, stride: int) -> _Survey:
     return survey
 
 
+def sample_stride(count: int, tile_size: int) -> int:
+    """Return the rows for each sample point. Fewer make thinner halos, but more far points than a tile can take."""
+    return max(tile_size // _FINEST, min(4 * count // tile_size, tile_size // _COARSEST))
+
+
 def make_plan(cloud: Cloud, targets: Any, options: Options) -> Plan:
     """Read the data twice, and the targets once. Only samples reach the client."""
     columns, request, size = cloud.columns, options.request, options.tile_size
     is_smoothed = request.auto_smoothing or columns.has_smoothing or options.smoothing > 0
-    least = max(_STRIDE_WHEN_SMOOTHING if is_smoothed else _STRIDE, min(request.neighbors or 0, 1024))
-    # A finer sample makes thinner halos but more far points, which should together be about a tile.
-    stride = max(least, size // _FINEST, min(4 * len(cloud) // size, size // _COARSEST))
+    least = max(
+        _STRIDE_WHEN_SMOOTHING if is_smoothed else _STRIDE, min(request.neighbors or 0, MAX_NEIGHBORS)
+    )
+    stride = max(least, sample_stride(len(cloud), size))
     survey = _take_survey(cloud, options, stride)
     low, high = survey.low, survey.high
     if options.rescale:

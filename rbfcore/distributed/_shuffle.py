@@ -1,41 +1,67 @@
-"""Rows sent from any task to any other, by the shuffle of Dask's data frames."""
+"""Rows sent from any task to any other, by the shuffle of Dask's data frames.
 
+All the rows for one destination travel as one cell of bytes. Dask sorts and copies a frame several times on the
+way, and with a column for each of ours that took most of a worker's memory.
+"""
+
+import os
 from typing import Any
 
 import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from distributed import get_worker
 
 from rbfcore._core.arrays import Floats, Indices
 
-_SMALL_BYTES = 2**26
+_SMALL_BYTES, _FEW_PARCELS = 2**26, 1024
 
 
-def addressed(table: Floats, destinations: Indices) -> Any:
-    """Return a table as a frame that `shuffle` can deliver."""
-    frame = pd.DataFrame(table, columns=[f"c{column}" for column in range(table.shape[1])], copy=False)
-    frame["to"] = destinations.astype(np.int32)
-    return frame
+def _return_memory() -> None:
+    """On a worker, give freed memory back to the system. Dask cannot spill it, so a small worker would pause for good.
+
+    Arrow's own allocator keeps about 200 MB after a shuffle, so it gets the system's, unless the user chose one.
+    """
+    try:
+        get_worker()
+    except ValueError:
+        return
+    if "ARROW_DEFAULT_MEMORY_POOL" not in os.environ:
+        pa.set_memory_pool(pa.system_memory_pool())
+    pa.default_memory_pool().release_unused()
 
 
-def delivered(frame: Any) -> Floats:
+def addressed(table: Floats, destinations: Indices, rows: Indices | None = None) -> Any:
+    """Return a frame that `shuffle` can deliver: a table's rows, or ``table[rows]``, each to its destination."""
+    _return_memory()
+    order = np.argsort(destinations, kind="stable")
+    places, starts = np.unique(destinations[order], return_index=True)
+    table = table.take(order if rows is None else rows[order], axis=0)
+    offsets = np.append(starts, len(table)).astype(np.int64) * table.itemsize * table.shape[1]
+    parcels = pa.Array.from_buffers(pa.large_binary(), len(places), [None, *map(pa.py_buffer, (offsets, table))])
+    return pd.DataFrame({"parcel": pd.arrays.ArrowExtensionArray(parcels), "to": places.astype(np.int32)})
+
+
+def delivered(frame: Any, columns: int) -> Floats:
     """Return the rows that reached one destination, in no fixed order."""
-    return frame.to_numpy(np.float64)
+    _return_memory()
+    parcels = pa.array(frame["parcel"].array)
+    return np.frombuffer(b"".join(parcel.as_buffer() for parcel in parcels)).reshape(-1, columns)
 
 
-def shuffle(graph: dict[Any, Any], sources: list[Any], shape: tuple[int, int], count: int) -> list[Any]:
+def shuffle(graph: dict[Any, Any], sources: list[Any], numbers: int, count: int) -> list[Any]:
     """Add tasks that deliver the `addressed` frames at some keys, and return the keys of the `count` destinations.
 
-    `shape` is roughly that of all the tables together.
+    `numbers` is roughly the size of all the tables together.
     """
     # Dask's defaults scale best, but each works only with a cluster, or only without.
-    is_small = 8 * shape[0] * shape[1] < _SMALL_BYTES
+    is_small = 8 * numbers < _SMALL_BYTES and len(sources) * count <= _FEW_PARCELS
     method = dask.config.get("dataframe.shuffle.method", None) or ("tasks" if is_small else None)
-    empty = addressed(np.empty((0, shape[1])), np.empty(0, int))
+    empty = addressed(np.empty((0, 1)), np.empty(0, int))
     frame = dd.from_graph({}, empty, (None,) * (len(sources) + 1), sources, "rbfcore-rows")
-    frame = frame.set_index("to", divisions=list(range(count + 1)), shuffle_method=method).optimize(
-        fuse=False
-    )
+    frame = frame.set_index("to", divisions=list(range(count + 1)), shuffle_method=method)
+    frame = frame.optimize(fuse=False)
     graph.update(frame.__dask_graph__())
     return frame.__dask_keys__()

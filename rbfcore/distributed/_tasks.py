@@ -25,7 +25,7 @@ _FIGURES = re.compile(r"[-+]?\d[\d.,e+-]*| sites? (is|are)")
 def send_points(plan: Plan, *block: Any) -> Any:
     table = plan.columns.read(*block)[0]
     rows, tiles = plan.tiling.halos(plan.working(table))
-    return addressed(table[rows], tiles)
+    return addressed(table, tiles, rows)
 
 
 def send_targets(number: int, plan: Plan, block: Any) -> Any:
@@ -41,7 +41,8 @@ def solve_tile(
     tile: int, operators: list[Operator], plan: Plan, points: Any, targets: Any
 ) -> tuple[Any, list[str]]:
     """Return a tile's weighted results at some of its targets, and its doubts."""
-    options, columns, table = plan.options, plan.columns.value_shape.columns, delivered(targets)
+    options, columns = plan.options, plan.columns.value_shape.columns
+    table = delivered(targets, plan.columns.dimension + TARGET_TAGS)
     targets, (weights, blocks, rows) = table[:, :-TARGET_TAGS], table[:, -TARGET_TAGS:].T
     results = np.empty((len(table), RESULT_TAGS + len(operators) * columns))
     results[:, 0], results[:, 1] = rows, tile
@@ -49,7 +50,9 @@ def solve_tile(
         if len(table):
             runner = Runner(options.threads, False)
             far = plan.far[plan.tiling.is_far_point(tile, plan.working(plan.far), plan.standing)]
-            data = plan.columns.data(np.concatenate([delivered(points), far]), options.smoothing)
+            data = plan.columns.data(
+                np.concatenate([delivered(points, plan.columns.count), far]), options.smoothing
+            )
             model = fit_data(data, options.frame, options.method, options.request, runner)
             for term, operator in enumerate(operators):
                 found = model._apply(operator, targets, (len(table),), runner)
@@ -79,7 +82,7 @@ def report(doubts: list[list[str]]) -> None:
 
 def gather_block(shape: tuple[int, ...], value_shape: ValueShape, results: Any, _reported: None) -> Values:
     """Return one block of the result. Tiles are added in a fixed order, so the bits never vary."""
-    table = delivered(results)
+    table = delivered(results, RESULT_TAGS + value_shape.columns)
     table = table[np.argsort(table[:, 1], kind="stable")]
     rows, size = table[:, 0].astype(np.intp), int(np.prod(shape))
     out = np.empty((size, value_shape.columns))
