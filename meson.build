@@ -9,4 +9,8 @@ project(
 py = import('python').find_installation(pure: false)
 
 subdir('src')
-install_subdir('rbfcore', install_dir: py.get_install_dir(), exclude_directories: '__pycache__')
+
+# Python that was started in the checkout leaves its caches in every folder of the package.
+list_caches = 'import glob, sys; print(*glob.glob("**/__pycache__", root_dir=sys.argv[1], recursive=True))'
+caches = run_command(py, '-c', list_caches, meson.current_source_dir() / 'rbfcore', check: true).stdout().split()
+install_subdir('rbfcore', install_dir: py.get_install_dir(), exclude_directories: ['__pycache__'] + caches)

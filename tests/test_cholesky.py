@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rbfcore._core.cholesky import cholesky_in_place, eliminate
+from rbfcore._core.linalg.cholesky import cholesky_in_place, eliminate
 from rbfcore._core.parallel import Runner
 
 

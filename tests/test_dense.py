@@ -77,3 +77,11 @@ def test_a_system_of_several_tiles():
     values = np.cos(points).sum(axis=1)
     found = rbfcore.interpolate(points, values, points[:50] * 0.9, method="dense", kernel="thin_plate")
     np.testing.assert_allclose(found, RBFInterpolator(points, values)(points[:50] * 0.9), atol=1e-9)
+
+
+def test_leave_one_out_of_a_pivoted_system_is_the_same_on_many_threads():
+    points = np.random.default_rng(0).random((2400, 2))  # enough for several chunks, which share the factor
+    one, many = (
+        rbfcore.loocv(points, np.sin(3 * points[:, 0]), "cubic", degree=0, threads=n) for n in (1, 4)
+    )
+    np.testing.assert_array_equal(many, one)

@@ -5,9 +5,9 @@ from scipy.sparse.linalg import spsolve
 from scipy.spatial import KDTree
 
 from rbfcore._core import memory
-from rbfcore._core.least_squares import solve_least_squares
+from rbfcore._core.linalg.least_squares import solve_least_squares
+from rbfcore._core.linalg.sparse_cholesky import SparseCholesky
 from rbfcore._core.parallel import Runner
-from rbfcore._core.sparse_cholesky import SparseCholesky
 
 
 def links(sources, points, count, rng):

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import rbfcore
-from rbfcore._cli import pictures, survey, writers
+from rbfcore._cli import arguments, pictures, survey, writers
 from rbfcore._cli.columns import are_degrees
 from rbfcore._cli.messages import Locator, in_command_terms, narrator
 from rbfcore._cli.reading.table import without_unit
@@ -48,7 +48,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="D",
         help="orders such as 1 0, coordinates such as x y, or laplacian",
     )
-    survey.add_arguments(parser, [*METHODS, "implicit"])
+    arguments.add_arguments(parser, [*METHODS, "implicit"])
     parser.usage = (
         "%(prog)s DATA [--at TARGETS | --spacing S | --shape NX NY] [-o OUT] [--plot PNG] [options]"
     )
@@ -161,14 +161,14 @@ def _estimate(
         kernel = request.kernel or "auto"
         solution = rbfcore.implicit(data.points, data.values, targets, kernel=kernel, **choices, **running)
         say(f"Solved the implicit system with {solution.kernel!r}")
-        return solution.values, f"implicit, {survey.kernel_option(solution.kernel)} kernel"
+        return solution.values, f"implicit, {arguments.kernel_option(solution.kernel)} kernel"
     order = read_operator(derivative, targets.shape[1], (len(targets),)).order
     model = fit_data(
         data, found.frame, options.method, dataclasses.replace(request, derivative_order=order), runner
     )
     if not options.quiet:
         say(str(model))
-    recipe = f"{model.method}, {survey.kernel_option(model.kernel)} kernel, degree {model.degree}"
+    recipe = f"{model.method}, {arguments.kernel_option(model.kernel)} kernel, degree {model.degree}"
     return model(targets, derivative, **running), recipe
 
 
@@ -177,7 +177,7 @@ def run(options: Namespace) -> int:
     started, say = time.perf_counter(), narrator(options.quiet)
     options.output = None if options.output == "-" else options.output
     with in_command_terms(str):
-        _, runner = work = survey.fit_request(options)
+        _, runner = work = arguments.fit_request(options)
     _check_before_reading(options)
     found, places = survey.load(options, options.at)
     derivative, value_names = _derivative(options.derivative, found)

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 
 import numpy as np
 
-from rbfcore._cli import survey
+from rbfcore._cli import arguments, survey
 from rbfcore._cli.messages import in_command_terms, narrator
 from rbfcore._core.arrays import Floats
 from rbfcore._core.doubts import held_doubts
@@ -24,7 +24,7 @@ _SHAPED = (Matern(), Multiquadric(), InverseMultiquadric(), Gaussian())
 
 def add_arguments(parser: ArgumentParser) -> None:
     """Declare the subcommand's arguments."""
-    survey.add_arguments(parser, [name for name, method in METHODS.items() if method.is_selected])
+    arguments.add_arguments(parser, [name for name, method in METHODS.items() if method.is_selected])
     parser.usage = "%(prog)s DATA [options]"
 
 
@@ -35,8 +35,8 @@ def _contenders(trial: Trial, request: Request, chosen: Choice) -> list[Choice]:
         return Choice(kernel, settle_degree(kernel, request.degree, trial.sites.dimension, trial.size))
 
     splines = [choice for choice in candidates(trial, request) if isinstance(choice.kernel, Polyharmonic)]
-    found = {survey.kernel_option(choice.kernel): choice for choice in [*splines, *map(settled, _SHAPED)]}
-    return list({**found, survey.kernel_option(chosen.kernel): chosen}.values())
+    found = {arguments.kernel_option(choice.kernel): choice for choice in [*splines, *map(settled, _SHAPED)]}
+    return list({**found, arguments.kernel_option(chosen.kernel): chosen}.values())
 
 
 def _in_units(errors: Floats | None, trial: Trial) -> float | None:
@@ -49,7 +49,7 @@ def _in_units(errors: Floats | None, trial: Trial) -> float | None:
 def run(options: Namespace) -> int:
     """Print a row for each kernel, and mark the one that ``interpolate`` would use."""
     with in_command_terms(str):
-        request, runner = survey.fit_request(options)
+        request, runner = arguments.fit_request(options)
     found, _ = survey.load(options)
     narrator(options.quiet)(found.account)
     with in_command_terms(found.locate):
@@ -68,7 +68,7 @@ def run(options: Namespace) -> int:
             choice = complete(trial, contender, request.auto_smoothing, Runner(1, False))
         errors = trial.errors(choice)
         return {
-            "kernel": survey.kernel_option(choice.kernel),
+            "kernel": arguments.kernel_option(choice.kernel),
             "degree": choice.degree,
             "epsilon": None if isinstance(choice.kernel, Polyharmonic) else choice.kernel.epsilon,
             **({"smoothing": choice.smoothing} if request.auto_smoothing else {}),

@@ -53,6 +53,16 @@ class Basis:
         order = (partial[0] >= 0) + (partial[1] >= 0)
         return monomials(self.local(targets), self.degree, partial) / self.scale**order
 
+    def polynomial_sum(self, coefficients: Floats, targets: Floats, partials: Indices) -> Floats:
+        """Return (targets, partials, columns) derivatives of a polynomial. No row's bits depend on another's."""
+        sums = np.zeros((len(targets), len(partials), coefficients.shape[1]))
+        for index, (first, second) in enumerate(partials.tolist()):
+            for term, row in zip(
+                self.polynomial_matrix(targets, (first, second)).T, coefficients, strict=True
+            ):
+                sums[:, index] += term[:, None] * row
+        return sums
+
 
 @dataclass(frozen=True)
 class Expansion:

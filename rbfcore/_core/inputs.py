@@ -71,6 +71,10 @@ class Data:
     rows: Indices | None  # the user's row numbers, if some rows were dropped
     given: int  # how many rows the user gave
 
+    def points_in(self, rows: Indices) -> Floats:
+        """Return the points in some of the user's rows, none of which was dropped."""
+        return self.points[rows if self.rows is None else np.searchsorted(self.rows, rows)]
+
 
 def _rows_of(mask: Mask | None) -> Mask | None:
     return None if mask is None else np.asarray(mask.reshape(len(mask), -1).any(axis=1))

@@ -26,3 +26,12 @@ def minimize_on_log_scale(
         ratio = math.sqrt(ratio)
         trials = [value for value in (best / ratio, best * ratio) if low <= value <= high]
     return best
+
+
+def minimize_or_zero(
+    score: Callable[[float], float], low: float, high: float, steps: int, runner: Runner
+) -> float:
+    """Return the best value from `low` to `high` if it scores clearly better than 0 does, and else 0."""
+    best = minimize_on_log_scale(score, low, high, steps, 3, runner)
+    with_it, without = runner.map(score, [best, 0.0])
+    return best if with_it < without - 1e-3 else 0.0

@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from rbfcore._core.arrays import Floats, Indices
+from _rbfcore.space import least_pivot
+from rbfcore._core.arrays import Floats, Indices, Mask
 
 
 def term_count(dimension: int, degree: int) -> int:
@@ -44,11 +45,6 @@ def monomials(local: Floats, degree: int, partial: tuple[int, int] = (-1, -1)) -
     return block.T
 
 
-def least_pivot(degree: int) -> float:
-    """Return how much of a term of this degree the points must leave, at unit radius, to determine it."""
-    return 10.0 ** -(2 + min(degree, 9))  # as in src/lanes/anchors.h
-
-
 def determined_terms(local: Floats, degree: int) -> tuple[Floats, Floats]:
     """Return an orthonormal basis of the polynomials that the points determine.
 
@@ -79,3 +75,8 @@ def determined_terms(local: Floats, degree: int) -> tuple[Floats, Floats]:
         values[:, added], coefficients[:, added] = left[:, kept], mix @ right[kept].T / singular[kept]
         rank = added.stop
     return values[:, :rank], coefficients[:, :rank]
+
+
+def is_indispensable(orthonormal: Floats) -> Mask:
+    """Tell which points alone determine a term, from the values that `determined_terms` returns."""
+    return np.asarray(np.einsum("ij,ij->i", orthonormal, orthonormal) > 1 - 1e-12)

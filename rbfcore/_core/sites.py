@@ -33,6 +33,15 @@ class Rows:
         """Return the rows for sites that are the user's rows as they stand."""
         return cls(count, np.arange(count, dtype=np.int32))
 
+    def as_given(self, data: Data) -> "Rows":
+        """Turn positions in `data` into the user's row numbers, which count the rows that were dropped."""
+        if data.rows is None:
+            return self
+        numbers = data.rows.astype(np.int32)
+        return dataclasses.replace(
+            self, given=data.given, first=numbers[self.first], extra=numbers[self.extra]
+        )
+
     def gather(self, table: Floats, runner: Runner) -> Floats:
         """Return each site's mean of a table that has the user's rows."""
         means = take_rows(table, self.first, runner)
@@ -170,13 +179,7 @@ def gather_sites(data: Data, runner: Runner, *, merge: bool = True, noisy: bool 
         sites = _merge_repeats(sites, runner, noisy or (smoothing is not None and bool(smoothing.all())))
     if len(sites.rows.extra) and not noisy:
         _doubt_averages(sites, data)
-    if data.rows is None:
-        return sites
-    numbers = data.rows.astype(np.int32)
-    rows = dataclasses.replace(
-        sites.rows, given=data.given, first=numbers[sites.rows.first], extra=numbers[sites.rows.extra]
-    )
-    return dataclasses.replace(sites, rows=rows)
+    return sites if data.rows is None else dataclasses.replace(sites, rows=sites.rows.as_given(data))
 
 
 def _merge_repeats(sites: Sites, runner: Runner, exact_only: bool) -> Sites:

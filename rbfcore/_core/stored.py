@@ -7,7 +7,9 @@ import numpy as np
 
 from rbfcore._core.arrays import Floats, Indices
 from rbfcore._core.options import MAX_DEGREE, MAX_TERMS
+from rbfcore._core.parallel import Runner
 from rbfcore._core.polynomials import term_count
+from rbfcore._core.tree import Tree
 from rbfcore.kernels import Kernel
 
 
@@ -80,6 +82,13 @@ class Stored:
         points = self.floats(name, None, dimension)
         self.require(len(points) > 0, f"{name!r} is empty")
         return points
+
+    def tree_of(self, points: Floats) -> Tree:
+        """Return the tree of some saved points, which must be in its order already."""
+        self.require(len(points) > 0, "a set of points is empty")
+        tree = Tree(points, Runner())
+        self.require(np.array_equal(tree.points, points), "the points are out of order")
+        return tree
 
     def indices(self, name: str, *shape: int | None, below: int, dtype: Any = np.int32) -> Indices:
         array: Indices = self._array(name, dtype, shape)

@@ -4,7 +4,7 @@ import numpy as np
 
 from _rbfcore.thinning import Thinning
 from rbfcore._core.arrays import Floats, Indices
-from rbfcore._core.blas import serial_blas
+from rbfcore._core.linalg.blas import serial_blas
 from rbfcore._core.parallel import Runner
 from rbfcore._core.polynomials import monomials
 from rbfcore._core.spaces import space_of

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from rbfcore._core.arrays import Floats, Indices
-from rbfcore._core.blas import serial_blas
-from rbfcore._core.compact_systems import Bumps
-from rbfcore._core.designs import Design, Orthogonal, Solved
 from rbfcore._core.expansions import Basis, Expansion
+from rbfcore._core.linalg.blas import serial_blas
 from rbfcore._core.operators import IDENTITY
 from rbfcore._core.parallel import Runner
 from rbfcore._core.polynomials import determined_terms, term_count
-from rbfcore._core.sparse_designs import Normal
 from rbfcore._core.stored import Stored
 from rbfcore._core.tree import Tree, spatial_order
 from rbfcore._methods.surface import Surface
+from rbfcore._systems.compact_systems import Bumps
+from rbfcore._systems.designs import Design, Orthogonal, Solved
+from rbfcore._systems.sparse_designs import Normal
 from rbfcore.kernels import Kernel, Wendland
 
 _SPARSE_FROM, _SPARSE_SHARE = 1000, 0.2  # centers, and the share of them that one support may hold
@@ -85,8 +85,7 @@ class Approximation(Surface):
         out = np.empty((len(targets), len(partials), self._values.shape[1]))
 
         def work(part: slice) -> None:
-            terms = [expansion.basis.polynomial_matrix(ordered[part], (u, v)) for u, v in partials.tolist()]
-            sums = np.ascontiguousarray(np.einsum("ptm,mc->tpc", terms, expansion.polynomial_part))
+            sums = expansion.basis.polynomial_sum(expansion.polynomial_part, ordered[part], partials)
             bumps.add(expansion.kernel_part, ordered[part], partials, sums)
             out[order[part]] = sums
 
@@ -143,8 +142,7 @@ class Approximation(Surface):
         stored.require(design.to_monomials.any(axis=0).all(), "a polynomial is zero")
         stored.require(design.roots is None or (design.roots > 0).all(), "a weight is not positive")
         stored.require(basis.kernel.epsilon, "the kernel is flat")
-        tree, bumps = Tree(basis.centers, Runner(1, False)), None
-        stored.require(np.array_equal(tree.points, basis.centers), "the centers are out of order")
+        tree, bumps = stored.tree_of(basis.centers), None
         if stored.integer("sparse", 0, 1):
             stored.require(isinstance(basis.kernel, Wendland), "a sparse fit needs a compact kernel")
             bumps = Bumps(tree, basis.kernel)

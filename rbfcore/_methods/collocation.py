@@ -8,11 +8,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from rbfcore._core.arrays import Floats, Indices
-from rbfcore._core.blas import serial_blas
 from rbfcore._core.doubts import warn
-from rbfcore._core.equations import Equations, column_sizes
 from rbfcore._core.expansions import Basis, Expansion
-from rbfcore._core.least_squares import solve_least_squares
+from rbfcore._core.linalg.blas import serial_blas
+from rbfcore._core.linalg.least_squares import solve_least_squares
 from rbfcore._core.memory import require_memory
 from rbfcore._core.operators import IDENTITY, Operator
 from rbfcore._core.options import MAX_NEIGHBORS
@@ -20,10 +19,11 @@ from rbfcore._core.parallel import Runner
 from rbfcore._core.stored import Stored
 from rbfcore._core.tree import Tree
 from rbfcore._methods.flat import solve_flat
-from rbfcore._methods.flat_system import FlatExpansion, FlatSystem
-from rbfcore._methods.kansa import kansa_system, solve_by_gmres, solve_directly
 from rbfcore._methods.local import Local, Stencils
 from rbfcore._methods.surface import Surface
+from rbfcore._systems.equations import Equations, column_sizes
+from rbfcore._systems.flat_system import FlatExpansion, FlatSystem
+from rbfcore._systems.kansa import kansa_system, solve_by_gmres, solve_directly
 from rbfcore.kernels import Kernel
 
 SOLVERS = ("direct", "flat", "gmres", "local")
@@ -178,10 +178,8 @@ class Collocation(Surface):
         coefficients = stored.floats("coefficients", sites, 1, len(partials))
         is_operator = (partials[:, 0] >= partials[:, 1]).all() and coefficients.any(axis=2).all()
         stored.require(is_operator, "the operator is malformed")
-        tree = Tree(part.floats("points" if solver == "local" else "centers", sites, dimension), Runner())
-        stored.require((tree.order == np.arange(sites)).all(), "the points are out of order")
+        tree = stored.tree_of(part.floats("points" if solver == "local" else "centers", sites, dimension))
         plan = Plan(tree, Operator(partials, coefficients), solver, kernel, part.degree(dimension))
-        steps = stored.integer("steps", 0, 2**31)
         if solver == "local":
             plan = dataclasses.replace(plan, neighbors=part.integer("neighbors", 1, MAX_NEIGHBORS))
             return cls(plan, Local.from_state(part, sites, dimension, columns), steps)

@@ -11,13 +11,15 @@ from scipy.linalg import blas, eigvalsh, lapack
 
 from _rbfcore import small_dense
 from rbfcore._core.arrays import Floats, Indices
-from rbfcore._core.blas import serial_blas
-from rbfcore._core.cholesky import cholesky_in_place
 from rbfcore._core.expansions import Basis, Expansion
+from rbfcore._core.linalg.blas import serial_blas
+from rbfcore._core.linalg.cholesky import cholesky_in_place
+from rbfcore._core.linalg.lu import lu_in_place, lu_solve
+from rbfcore._core.linalg.spectrum import estimate_condition
 from rbfcore._core.memory import require_memory
 from rbfcore._core.options import Request, settle_degree
 from rbfcore._core.parallel import Runner
-from rbfcore._core.polynomials import determined_terms
+from rbfcore._core.polynomials import determined_terms, is_indispensable
 from rbfcore._core.sites import Sites
 from rbfcore._core.spaces import kernel_rate, smoothing_units, space_of
 from rbfcore._core.stored import Stored
@@ -92,8 +94,8 @@ class DenseSystem:
             if cholesky_in_place(self._matrix.T, self._runner):
                 return self
         self._assemble(0.0)
-        _, self._pivots, failed = lapack.dgetrf(self._matrix.T, overwrite_a=True)
-        if failed:
+        self._pivots = lu_in_place(self._matrix.T, self._runner)
+        if not self._matrix.diagonal().all():
             raise np.linalg.LinAlgError(
                 f"the system for {self._basis.kernel!r} with degree {self._basis.degree} is singular on these "
                 f"points; use a degree of at least {max(self._basis.kernel.min_degree, 0)}, or another kernel"
@@ -102,20 +104,16 @@ class DenseSystem:
 
     def estimate_condition(self) -> float:
         """Return the condition number from the factor; on a large system, to about two digits."""
-        from scipy.sparse.linalg import LinearOperator, eigsh
-
         factor, count = self._matrix.T, len(self._matrix)
         if count <= _EXACT_CONDITION or self._pivots is not None:
             return DenseSystem(self._basis, self._smoothing, self._runner).condition()
-        start = np.random.default_rng(0).standard_normal(count)
-        largest, inverse_of_least = (
-            eigsh(LinearOperator(factor.shape, action, dtype=float), 1, v0=start, ncv=8, tol=2e-2)[0][0]
-            for action in (
-                lambda x: blas.dtrmv(factor, blas.dtrmv(factor, x, lower=True, trans=1), lower=True),
-                lambda x: blas.dtrsv(factor, blas.dtrsv(factor, x, lower=True), lower=True, trans=1),
-            )
+        return estimate_condition(
+            count,
+            lambda x: blas.dtrmv(factor, blas.dtrmv(factor, x, lower=True, trans=1), lower=True),
+            lambda x: blas.dtrsv(factor, blas.dtrsv(factor, x, lower=True), lower=True, trans=1),
+            2e-2,
+            vectors=8,
         )
-        return float(largest * inverse_of_least)
 
     def _project(self, columns: Floats) -> Floats:
         return columns - self._q @ (self._q.T @ columns)
@@ -123,7 +121,7 @@ class DenseSystem:
     def _solve(self, columns: Floats) -> Floats:
         if self._pivots is None:
             return self._project(lapack.dpotrs(self._matrix.T, self._project(columns), lower=True)[0])
-        return self._project(lapack.dgetrs(self._matrix.T, self._pivots, self._project(columns))[0])
+        return self._project(lu_solve(self._matrix.T, self._pivots, self._project(columns)))
 
     def interpolate(self, values: Floats) -> Expansion:
         """Return the interpolant, once the system is factored."""
@@ -148,7 +146,7 @@ class DenseSystem:
 
         size = max(32, 2**32 // count**2)
         inverse = np.concatenate(self._runner.chunks(diagonal, count, size, "cross-validating"))
-        inverse[np.einsum("ij,ij->i", self._q, self._q) > 1 - 1e-12] = np.nan
+        inverse[is_indispensable(self._q)] = np.nan
         with np.errstate(divide="ignore", invalid="ignore"):
             return self.interpolate(values).kernel_part / inverse[:, None]
 
@@ -166,7 +164,7 @@ class Dense(Interpolant):
     """The classical interpolant: every kernel counts at every target."""
 
     method = "dense"
-    is_selected = True
+    is_selected = is_checked = True
 
     def __init__(self, expansion: Expansion, values: Floats, smoothing: Floats | None) -> None:
         self.expansion, self._values, self._smoothing = expansion, values, smoothing

@@ -4,15 +4,15 @@ from typing import Any
 
 from rbfcore._core.arrays import Floats, Indices
 from rbfcore._core.doubts import warn
-from rbfcore._core.equations import Equations
 from rbfcore._core.operators import IDENTITY
 from rbfcore._core.options import Request, settle_degree
 from rbfcore._core.parallel import Runner
 from rbfcore._core.shape_limits import doubt_shape
 from rbfcore._core.sites import Sites
 from rbfcore._core.stored import Stored
-from rbfcore._methods.flat_system import FlatExpansion, FlatSystem, admit_flat, with_best_flat_shape
 from rbfcore._methods.surface import Interpolant, refuse_smoothing_and_neighbors
+from rbfcore._systems.equations import Equations
+from rbfcore._systems.flat_system import FlatExpansion, FlatSystem, admit_flat, with_best_flat_shape
 from rbfcore.kernels import Kernel, Multiquadric
 
 _UNCERTAIN = 1e-6

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from rbfcore._core.arrays import Floats, Indices
 from rbfcore._core.domains import Domains, LocalSystems, chunk_size
 from rbfcore._core.doubts import list_rows, warn
-from rbfcore._core.least_squares import solve_least_squares
+from rbfcore._core.linalg.least_squares import solve_least_squares
 from rbfcore._core.memory import require_memory
 from rbfcore._core.operators import IDENTITY, Operator
 from rbfcore._core.options import settle_degree, settle_neighbors

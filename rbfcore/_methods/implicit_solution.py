@@ -50,9 +50,7 @@ class ImplicitSolution:
     ) -> None:
         self._system, self._frame, self._targets = system, frame, targets
         self._sites, self._value_shape = system.layout.sites.rows, data.value_shape
-        self._points = data.points[
-            self._sites.first if data.rows is None else data.rows.searchsorted(self._sites.first)
-        ]
+        self._points = data.points_in(self._sites.first)
         self.kernel, self.degree = system.kernel, system.degree
         self.values = self._value_shape.restore(targets.scatter(system.values[: len(targets.first)]), shape)
 

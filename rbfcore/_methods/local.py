@@ -72,7 +72,7 @@ class Local(Interpolant):
     """SciPy's ``neighbors=``. It costs nothing to fit, and jumps where the nearest points change."""
 
     method = "local"
-    is_selected = True
+    is_selected = is_checked = True
 
     def __init__(self, stencils: Stencils, values: Floats) -> None:
         self._stencils, self._values = stencils, values
@@ -136,8 +136,7 @@ class Local(Interpolant):
 
     @classmethod
     def from_state(cls, stored: Stored, sites: int, dimension: int, columns: int) -> "Local":
-        tree = Tree(stored.floats("points", sites, dimension), Runner())
-        stored.require((tree.order == np.arange(sites)).all(), "the points are out of order")
+        tree = stored.tree_of(stored.floats("points", sites, dimension))
         size = stored.integer("neighbors", 1, min(sites, MAX_NEIGHBORS))
         stencils = Stencils(
             tree, stored.kernel(), stored.degree(dimension), size, stored.optional_floats("smoothing", sites)

@@ -22,14 +22,14 @@ from rbfcore._core.sites import Sites
 from rbfcore._core.spaces import space_of
 from rbfcore._core.stored import Stored
 from rbfcore._core.tree import spatial_order
-from rbfcore._methods.patch_layout import Layout
 from rbfcore._methods.surface import Interpolant
+from rbfcore._systems.patch_layout import Layout
 
 _TARGET_CHUNK = 4096
 _LOO_RUNS, _LOO_RUN_LENGTH = 64, 256
 
 
-def _least_patch(dimension: int) -> int:
+def least_patch(dimension: int) -> int:
     """Below this, the patches that it takes to cover the gaps between points run to thousands a point."""
     return 2 ** (dimension + 1)
 
@@ -46,7 +46,7 @@ class Patches(Interpolant):
     """The default for large data: smooth, and linear in cost."""
 
     method = "patches"
-    is_selected = True
+    is_selected = is_checked = True
 
     def __init__(
         self, layout: Layout, systems: LocalSystems, values: Floats, parts: tuple[Floats, Floats]
@@ -67,9 +67,9 @@ class Patches(Interpolant):
             raise ValueError(
                 f"method='patches' works in up to {cells.MAX_DIMENSION} dimensions, not {dimension}; use method='local'"
             )
-        if settle_neighbors(request.neighbors, MAX_NEIGHBORS, count) < min(_least_patch(dimension), count):
+        if settle_neighbors(request.neighbors, MAX_NEIGHBORS, count) < min(least_patch(dimension), count):
             raise ValueError(
-                f"method='patches' needs neighbors of at least {_least_patch(dimension)} in {dimension}-D, "
+                f"method='patches' needs neighbors of at least {least_patch(dimension)} in {dimension}-D, "
                 f"not {request.neighbors}; for fewer, use method='local'"
             )
 

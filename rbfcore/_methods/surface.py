@@ -60,6 +60,8 @@ class Interpolant(Surface):
 
     # Whether `fit` chooses kernel, shape, degree and smoothing before it calls `Interpolant.fit`.
     is_selected: ClassVar[bool] = False
+    # Whether `fit` tests that it passes through the data, and that a given shape suits them.
+    is_checked: ClassVar[bool] = False
 
     @classmethod
     @abstractmethod
@@ -69,6 +71,11 @@ class Interpolant(Surface):
     @classmethod
     def admit(cls, count: int, dimension: int, request: Request) -> None:
         """Refuse, before any work is done, data that are past the method's limits."""
+
+    @classmethod
+    def best_smoothing(cls, sites: Sites, request: Request, runner: Runner) -> float:
+        """Return what smoothing="auto" stands for, in a method that is not selected for."""
+        return 0.0
 
     def strained_sites(self) -> Indices:
         """Return a few sites at which rounding is most likely to have spoilt the fit."""

@@ -12,11 +12,10 @@ import numpy as np
 
 from _rbfcore.stretched import stretched_matrix
 from rbfcore._core.arrays import Floats, Indices
-from rbfcore._core.blas import serial_blas
-from rbfcore._core.bordered import BorderedSystem
 from rbfcore._core.doubts import warn
-from rbfcore._core.equations import log_error
 from rbfcore._core.expansions import Basis, Expansion
+from rbfcore._core.linalg.blas import serial_blas
+from rbfcore._core.linalg.bordered import BorderedSystem
 from rbfcore._core.operators import IDENTITY, VALUE, Partial, gradient
 from rbfcore._core.options import Request, settle_degree
 from rbfcore._core.parallel import Runner
@@ -24,6 +23,7 @@ from rbfcore._core.polynomials import determined_terms
 from rbfcore._core.sites import Sites
 from rbfcore._core.stored import Stored
 from rbfcore._methods.surface import Interpolant, refuse_smoothing_and_neighbors
+from rbfcore._systems.equations import log_error
 from rbfcore.kernels import Multiquadric
 
 MAX_POINTS = 2000

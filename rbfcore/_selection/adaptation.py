@@ -14,11 +14,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rbfcore._core.arrays import Floats, Indices
-from rbfcore._core.blas import serial_blas
 from rbfcore._core.doubts import held_doubts, warn
 from rbfcore._core.expansions import Basis
 from rbfcore._core.frames import Frame, choose_frame, doubt_proportions
 from rbfcore._core.inputs import Data, ValueShape, as_numbers
+from rbfcore._core.linalg.blas import serial_blas
 from rbfcore._core.operators import IDENTITY
 from rbfcore._core.options import Request, is_auto, read_kernel, settle_degree, whole_number
 from rbfcore._core.parallel import Runner

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rbfcore._core.arrays import Floats
-from rbfcore._core.designs import admit_orthogonal
 from rbfcore._core.doubts import held_doubts, warn
 from rbfcore._core.frames import choose_frame, doubt_proportions
 from rbfcore._core.inputs import Data, as_numbers, read_data, read_points
@@ -24,6 +23,7 @@ from rbfcore._methods.model import Model
 from rbfcore._methods.setting import Setting
 from rbfcore._selection.placement import PLACEMENTS, Problem, greedy, in_box
 from rbfcore._selection.windows import DENSE_UP_TO, choose_kernel
+from rbfcore._systems.designs import admit_orthogonal
 from rbfcore.kernels import Kernel, Polyharmonic, Wendland
 
 _UNRELIABLE = 1e-4  # a misfit, as a share of the values' range, that lost kernels may be to blame for
@@ -125,14 +125,9 @@ def approximate(
     if doubts:
         warn(doubts[0])
 
-    if data.rows is not None:
-        numbers = data.rows.astype(np.int32)
-        rows = dataclasses.replace(
-            rows, given=data.given, first=numbers[rows.first], extra=numbers[rows.extra]
-        )
     setting = Setting(
         dimension,
-        rows,
+        rows.as_given(data),
         data.value_shape,
         frame,
         centers=given,

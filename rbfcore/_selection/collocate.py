@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rbfcore._core.arrays import Floats, Mask
-from rbfcore._core.boundary_problems import gather_equations, read_problem
 from rbfcore._core.doubts import held_doubts, warn
 from rbfcore._core.frames import doubt_proportions
 from rbfcore._core.operators import require_smoothness
@@ -23,14 +22,15 @@ from rbfcore._core.options import (
 from rbfcore._core.parallel import Runner
 from rbfcore._core.shape_limits import doubt_shape
 from rbfcore._core.tree import Tree
-from rbfcore._core.wide_basis import FLAT_KERNELS
 from rbfcore._methods.collocation import SOLVERS, Collocation, Plan
 from rbfcore._methods.dense import admit_dense
-from rbfcore._methods.flat_system import MAX_FLAT_POINTS, admit_flat, with_best_flat_shape
-from rbfcore._methods.kansa import best_kansa_shape
 from rbfcore._methods.model import Model
 from rbfcore._methods.setting import Setting
 from rbfcore._selection.validation import RESCALE_CURE
+from rbfcore._systems.boundary_problems import gather_equations, read_problem
+from rbfcore._systems.flat_system import MAX_FLAT_POINTS, admit_flat, with_best_flat_shape
+from rbfcore._systems.kansa import best_kansa_shape
+from rbfcore._systems.wide_basis import FLAT_KERNELS
 from rbfcore.kernels import Kernel, Multiquadric, Polyharmonic
 
 _FLAT_SEARCH_UP_TO, _DIRECT_UP_TO, _TRIAL_POINTS = 100, 3000, 600

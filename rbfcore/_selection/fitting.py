@@ -13,12 +13,12 @@ from rbfcore._core.parallel import Runner
 from rbfcore._core.plausibility import Envelope
 from rbfcore._core.sites import Sites, gather_sites
 from rbfcore._methods.model import Model
+from rbfcore._methods.patches import least_patch
 from rbfcore._methods.setting import Setting
 from rbfcore._methods.surface import Interpolant
 from rbfcore._methods.table import SURFACES
 from rbfcore._selection.checks import Misfit, doubt_given_shape
 from rbfcore._selection.choose import choose, reconsider
-from rbfcore._selection.compact import best_compact_smoothing
 from rbfcore._selection.trials import Choice
 from rbfcore.kernels import Kernel
 
@@ -115,7 +115,7 @@ def method_for(count: int, dimension: int, request: Request) -> str:
     """Return the method that "auto" stands for."""
     if count <= (_DENSE_UP_TO.get(dimension, 4000) if request.neighbors is None else request.neighbors):
         return "dense"
-    return "patches" if dimension <= 3 and (request.neighbors or 1000) >= 2 ** (dimension + 1) else "local"
+    return "patches" if dimension <= 3 and (request.neighbors or 1000) >= least_patch(dimension) else "local"
 
 
 def fit_data(data: Data, frame: Frame, method: str, request: Request, runner: Runner) -> Model:
@@ -131,7 +131,7 @@ def fit_data(data: Data, frame: Frame, method: str, request: Request, runner: Ru
 
     envelope = Envelope.of(sites.tree.low, sites.tree.high, sites.values)
     choice, surface = _fit_sites(sites, name, request, runner)
-    if METHODS[name].is_selected or name == "compact":
+    if METHODS[name].is_checked:
         may_split = method == "auto" and name == "dense" and dimension <= 3 and len(sites) > 100
         surface = _checked(surface, sites, request, choice, envelope, may_split, runner)
 
@@ -141,9 +141,9 @@ def fit_data(data: Data, frame: Frame, method: str, request: Request, runner: Ru
         data.value_shape,
         frame,
         (choice and choice.smoothing) or _given_smoothing(data),
-        None if type(frame) is Frame else _given_points(data, sites),
+        None if type(frame) is Frame else data.points_in(np.sort(sites.rows.first)),
         envelope,
-        "" if choice is None else "smoothing" if name == "compact" else what_is_open(request),
+        "" if choice is None else what_is_open(request) if METHODS[name].is_selected else "smoothing",
     )
     return Model(surface, setting)
 
@@ -152,10 +152,10 @@ def _fit_sites(
     sites: Sites, name: str, request: Request, runner: Runner
 ) -> tuple[Choice | None, Interpolant]:
     method = METHODS[name]
-    if name == "compact" and request.auto_smoothing:
-        amount = best_compact_smoothing(sites, request, runner)
-        compact = method.fit(sites.smoothed(amount), request, runner)
-        return Choice(compact.kernel, compact.degree, amount), compact
+    if not method.is_selected and request.auto_smoothing:
+        amount = method.best_smoothing(sites, request, runner)
+        surface = method.fit(sites.smoothed(amount), request, runner)
+        return Choice(surface.kernel, surface.degree, amount), surface
     if not method.is_selected or not what_is_open(request):
         return None, method.fit(sites, request, runner)
 
@@ -215,8 +215,3 @@ def _given_smoothing(data: Data) -> Any:
     amounts = np.zeros(data.given)
     amounts[slice(None) if data.rows is None else data.rows] = data.smoothing
     return amounts
-
-
-def _given_points(data: Data, sites: Sites) -> Any:
-    first = np.sort(sites.rows.first)
-    return data.points[first if data.rows is None else np.searchsorted(data.rows, first)]

@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from rbfcore._core.log_search import minimize_on_log_scale
+from rbfcore._core.log_search import minimize_on_log_scale, minimize_or_zero
 from rbfcore._core.parallel import Runner
 from rbfcore._core.shape_limits import narrowest
 from rbfcore._selection.trials import Choice, Trial
@@ -40,9 +40,7 @@ def with_best_smoothing(trial: Trial, choice: Choice, runner: Runner) -> Choice:
     def score(amount: float) -> float:
         return trial.score(dataclasses.replace(choice, smoothing=amount), False)
 
-    best = minimize_on_log_scale(score, low, high, 8, 3, runner)
-    with_it, without = runner.map(score, [best, 0.0])
-    return dataclasses.replace(choice, smoothing=best if with_it < without - 1e-3 else 0.0)
+    return dataclasses.replace(choice, smoothing=minimize_or_zero(score, low, high, 8, runner))
 
 
 def complete(trial: Trial, choice: Choice, auto_smoothing: bool, runner: Runner) -> Choice:

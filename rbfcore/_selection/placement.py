@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbfcore._core.arrays import Floats, Indices
-from rbfcore._core.blas import serial_blas
-from rbfcore._core.designs import Orthogonal
+from rbfcore._core.linalg.blas import serial_blas
 from rbfcore._core.parallel import Runner
 from rbfcore._core.thinning import thinned
 from rbfcore._core.tree import Tree
 from rbfcore._methods.approximation import Approximation, design_for
+from rbfcore._systems.designs import Orthogonal
 from rbfcore.kernels import Kernel
 
 PLACEMENTS = ("halton", "grid", "jittered", "thinned", "greedy")

@@ -81,8 +81,8 @@ class Tests(NamedTuple):
 
     all: Indices
     may_join: Indices  # those that would leave room for tests of their own
-    may_go: Indices  # nodes
-    beside: Indices  # a row of tests for each node that may go
+    removable: Indices  # nodes
+    beside: Indices  # a row of tests for each removable node
 
 
 def midpoint_tests(samples: Samples, nodes: Indices) -> Tests:

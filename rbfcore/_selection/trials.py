@@ -7,9 +7,9 @@ import numpy as np
 
 from _rbfcore.scans import value_range
 from rbfcore._core.arrays import Floats, Indices
-from rbfcore._core.blas import serial_blas
 from rbfcore._core.domains import LocalSystems
 from rbfcore._core.expansions import Basis
+from rbfcore._core.linalg.blas import serial_blas
 from rbfcore._core.neighborhoods import around_holes, neighborhoods
 from rbfcore._core.operators import IDENTITY
 from rbfcore._core.parallel import Runner

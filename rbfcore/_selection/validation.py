@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rbfcore._core.arrays import Values
-from rbfcore._core.blas import serial_blas
 from rbfcore._core.expansions import Basis
 from rbfcore._core.frames import doubt_proportions
 from rbfcore._core.inputs import read_data
+from rbfcore._core.linalg.blas import serial_blas
 from rbfcore._core.options import Request, read_degree, read_kernel, settle_degree
 from rbfcore._core.parallel import Runner
 from rbfcore._core.sites import Sites, gather_sites

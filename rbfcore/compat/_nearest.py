@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from rbfcore._core.arrays import Floats, Indices
-from rbfcore._core.blas import serial_blas
 from rbfcore._core.domains import Domains, LocalSystems, chunk_size
 from rbfcore._core.expansions import Basis
+from rbfcore._core.linalg.blas import serial_blas
 from rbfcore._core.operators import IDENTITY
 from rbfcore._core.options import MAX_NEIGHBORS
 from rbfcore._core.parallel import Runner

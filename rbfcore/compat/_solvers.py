@@ -9,16 +9,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from _rbfcore.space import MAX_DIMENSION
+from _rbfcore.space import MAX_DIMENSION, least_pivot
 from rbfcore._core.arrays import Floats
-from rbfcore._core.blas import serial_blas
 from rbfcore._core.doubts import list_rows, warn
 from rbfcore._core.expansions import Basis, Expansion
 from rbfcore._core.inputs import all_finite
+from rbfcore._core.linalg.blas import serial_blas
 from rbfcore._core.operators import IDENTITY
 from rbfcore._core.options import MAX_DEGREE, MAX_TERMS
 from rbfcore._core.parallel import Runner
-from rbfcore._core.polynomials import determined_terms, least_pivot, monomials, term_count
+from rbfcore._core.polynomials import determined_terms, monomials, term_count
 from rbfcore._core.spaces import smoothing_units
 from rbfcore._methods.dense import Dense, admit_dense
 from rbfcore.compat._nearest import Nearest

@@ -40,7 +40,9 @@ def addressed(table: Floats, destinations: Indices, rows: Indices | None = None)
     places, starts = np.unique(destinations[order], return_index=True)
     table = table.take(order if rows is None else rows[order], axis=0)
     offsets = np.append(starts, len(table)).astype(np.int64) * table.itemsize * table.shape[1]
-    parcels = pa.Array.from_buffers(pa.large_binary(), len(places), [None, *map(pa.py_buffer, (offsets, table))])
+    parcels = pa.Array.from_buffers(
+        pa.large_binary(), len(places), [None, *map(pa.py_buffer, (offsets, table))]
+    )
     return pd.DataFrame({"parcel": pd.arrays.ArrowExtensionArray(parcels), "to": places.astype(np.int32)})
 
 

@@ -10,7 +10,7 @@ from rbfcore._core.arrays import Floats
 from rbfcore._core.doubts import held_doubts
 from rbfcore._core.parallel import Runner
 from rbfcore._methods.collocation import Collocation
-from rbfcore._methods.kansa import solve_by_gmres
+from rbfcore._systems.kansa import solve_by_gmres
 from rbfcore.franke._nodes import grid, halton
 from rbfcore.franke._table import Settings, Table
 from rbfcore.kernels import Multiquadric

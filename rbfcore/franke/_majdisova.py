@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 import rbfcore
 from rbfcore._core.arrays import Floats
-from rbfcore._core.blas import serial_blas
+from rbfcore._core.linalg.blas import serial_blas
 from rbfcore.franke._functions import F1
 from rbfcore.franke._nodes import grid, halton, jittered
 from rbfcore.franke._table import Settings, Table

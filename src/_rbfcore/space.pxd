@@ -52,6 +52,7 @@ cdef extern from "lanes.h" nogil:
         ) noexcept nogil
 
     const rbf_lanes *rbf_supported_lanes(int index)
+    double rbf_least_pivot(int degree)
 
 
 cdef const rbf_lanes *lanes() noexcept nogil

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 MAX_DIMENSION: int
 LEVEL: str
 
+def least_pivot(degree: int) -> float: ...
 def supported_levels() -> list[str]: ...
 
 class Space:

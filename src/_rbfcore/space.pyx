@@ -8,6 +8,11 @@ from libc.stdlib cimport free, malloc
 MAX_DIMENSION = RBF_MAX_DIMENSION
 
 
+def least_pivot(int degree):
+    """Return how much of a term of this degree the points must leave, at unit radius, to determine it."""
+    return rbf_least_pivot(degree)
+
+
 def supported_levels():
     """Name the builds that this processor can run, slowest first."""
     names = []

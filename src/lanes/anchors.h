@@ -28,16 +28,6 @@ INLINE int degree_end(const rbf_space *space, int degree)
     return (int)count;
 }
 
-/* A term is undetermined if the points leave less of it than this, in a domain of unit radius.
- * Degree 1 is strict, since coordinates along a straight track are often rounded to a few digits. */
-static double least_pivot(int degree)
-{
-    double least = 1e-2;
-    for (int i = 0; i < degree && i < 9; i++)
-        least *= 0.1;
-    return least;
-}
-
 /* Take columns from..to out of column j, TILE at a pass. The anchors' rows see the same operations in
  * the same order as the multipliers do, so they end exactly 0. */
 static void eliminate(rbf_batch *b, int j, int from, int to)
@@ -189,7 +179,7 @@ static void choose_anchors(rbf_batch *b, int smoothed)
     for (int degree = 0, first = 0; degree <= b->space->degree; degree++) {
         const int end = degree_end(b->space, degree);
         const size_t bytes = (b->points + first) * sizeof(vec);
-        const double least = least_pivot(degree);
+        const double least = rbf_least_pivot(degree);
         for (int j = first; j < end; j++) {
             eliminate(b, j, 0, first);
             memcpy(b->saved + (j - first) * b->column_stride, column_l(b, j), bytes);

@@ -7,9 +7,7 @@
 
 /* Flat kernels and close pairs make a matrix singular to working precision. This many roundings of
  * its terms, added to the diagonal, keep the pivots from being noise. */
-#ifndef ROUNDING_SHIFT
 #define ROUNDING_SHIFT (4 * DBL_EPSILON)
-#endif
 
 #if WIDTH == 8
 #define TILE_COLUMNS 4

@@ -45,6 +45,16 @@ typedef struct {
     int32_t first, second;
 } rbf_partial;
 
+/* A term is undetermined if the points leave less of it than this, in a domain of unit radius.
+ * Degree 1 is strict, since coordinates along a straight track are often rounded to a few digits. */
+static inline double rbf_least_pivot(int degree)
+{
+    double least = 1e-2;
+    for (int i = 0; i < degree && i < 9; i++)
+        least *= 0.1;
+    return least;
+}
+
 typedef struct rbf_batch rbf_batch;
 
 typedef struct {

@@ -8,9 +8,9 @@ import numpy as np
 
 from rbfcore._core.arrays import Floats, Indices, Mask
 from rbfcore._core.expansions import Basis
+from rbfcore._core.linalg.wide import Wide
 from rbfcore._core.polynomials import monomial_tables
 from rbfcore._core.stored import Stored
-from rbfcore._core.wide import Wide
 from rbfcore.kernels import Gaussian, InverseMultiquadric, InverseQuadratic, Kernel, Multiquadric
 
 FLAT_KERNELS = (Multiquadric, Gaussian, InverseMultiquadric, InverseQuadratic)

@@ -5,7 +5,7 @@ from functools import partial
 
 from _rbfcore import tiles
 from rbfcore._core.arrays import Floats
-from rbfcore._core.blas import serial_blas
+from rbfcore._core.linalg.blas import serial_blas
 from rbfcore._core.parallel import Runner
 
 _WIDTH = 384

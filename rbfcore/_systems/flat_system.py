@@ -12,17 +12,17 @@ from typing import Any
 import numpy as np
 
 from rbfcore._core.arrays import Floats, Indices
-from rbfcore._core.blas import serial_blas
-from rbfcore._core.equations import Equations, column_sizes, log_error
 from rbfcore._core.expansions import Basis
+from rbfcore._core.linalg.blas import serial_blas
+from rbfcore._core.linalg.wide import MAX_BITS, Wide, digits_for, solve
 from rbfcore._core.log_search import minimize_on_log_scale
 from rbfcore._core.operators import IDENTITY
 from rbfcore._core.parallel import Runner
-from rbfcore._core.polynomials import determined_terms, term_count
+from rbfcore._core.polynomials import determined_terms, is_indispensable, term_count
 from rbfcore._core.shape_limits import narrowest
 from rbfcore._core.stored import Stored
-from rbfcore._core.wide import MAX_BITS, Wide, digits_for, solve
-from rbfcore._core.wide_basis import FLAT_KERNELS, Hull, WideBasis
+from rbfcore._systems.equations import Equations, column_sizes, log_error
+from rbfcore._systems.wide_basis import FLAT_KERNELS, Hull, WideBasis
 from rbfcore.kernels import Kernel
 
 MAX_FLAT_POINTS = 200
@@ -192,7 +192,7 @@ class FlatSystem:
         sites = np.arange(len(self._q))
         diagonal = self._inverse()[sites[:, None], sites[:, None]]
         residuals = (self._solution[: len(sites), :-1] * diagonal.reciprocal()).rounded()
-        residuals[np.einsum("ij,ij->i", self._q, self._q) > 1 - 1e-12] = np.nan
+        residuals[is_indispensable(self._q)] = np.nan
         return residuals
 
     def condition(self) -> float:

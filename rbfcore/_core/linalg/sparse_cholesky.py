@@ -9,8 +9,8 @@ from scipy.sparse import csr_array
 from _rbfcore.dissection import Dissection
 from _rbfcore.fronts import Fronts
 from rbfcore._core.arrays import Floats
-from rbfcore._core.blas import serial_blas
-from rbfcore._core.cholesky import eliminate
+from rbfcore._core.linalg.blas import serial_blas
+from rbfcore._core.linalg.cholesky import eliminate
 from rbfcore._core.memory import require_memory
 from rbfcore._core.parallel import Runner
 

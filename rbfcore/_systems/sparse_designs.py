@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from scipy.linalg import pinvh
 from scipy.sparse import coo_array, csr_array
-from scipy.sparse.linalg import LinearOperator, eigsh
 
 from rbfcore._core.arrays import Floats, Indices
-from rbfcore._core.compact_systems import Bumps
-from rbfcore._core.designs import Design
+from rbfcore._core.linalg.sparse_cholesky import SparseCholesky
+from rbfcore._core.linalg.spectrum import estimate_condition
 from rbfcore._core.memory import require_memory
 from rbfcore._core.parallel import Runner
-from rbfcore._core.sparse_cholesky import SparseCholesky
+from rbfcore._systems.compact_systems import Bumps
+from rbfcore._systems.designs import Design
 
 _CURE = "use a larger epsilon, or fewer centers"
 _DAMPINGS = (1e-14, 1e-12, 1e-9)  # of the normal matrix's norm, tried in turn
@@ -147,9 +147,4 @@ class Normal:
             lower = self._border[first:] @ vector[:first] + self._gram @ vector[first:]
             return np.append(self._border.T @ vector, lower)
 
-        start = np.random.default_rng(0).standard_normal(size)
-        largest, inverse_of_least = (
-            eigsh(LinearOperator((size, size), action, dtype=float), 1, v0=start, tol=1e-2)[0][0]
-            for action in (product, lambda vector: self._solve(vector[:, None], runner))
-        )
-        return float(abs(largest * inverse_of_least) ** 0.5)
+        return estimate_condition(size, product, lambda x: self._solve(x[:, None], runner), 1e-2) ** 0.5

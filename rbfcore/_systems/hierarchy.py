@@ -7,9 +7,9 @@ import numpy as np
 
 from _rbfcore.balls import Balls
 from rbfcore._core.arrays import Indices
-from rbfcore._core.compact_systems import Bumps
 from rbfcore._core.parallel import Runner
 from rbfcore._core.tree import Tree
+from rbfcore._systems.compact_systems import Bumps
 from rbfcore.kernels import Kernel
 
 _REACHES = (5.0, 4.0, 3.2, 2.5, 2.0, 1.6)  # supports, in separations: the first that is not too crowded

@@ -1,47 +1,16 @@
 """A dense system that is not symmetric, with polynomials and their side conditions at its border."""
 
-import functools
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular, svdvals
+from scipy.linalg import svdvals
 
-from rbfcore._core.arrays import Floats, Indices
+from rbfcore._core.arrays import Floats
+from rbfcore._core.linalg.lu import lu_in_place, lu_solve
 from rbfcore._core.parallel import Runner
+from rbfcore._core.polynomials import is_indispensable
 
-_PANEL, _STRIP = 256, 512
-
-
-def _factor(matrix: Floats, runner: Runner) -> Indices:
-    """Do what LAPACK's getrf does to a Fortran-order matrix, on all threads and open to Ctrl-C."""
-    count = len(matrix)
-    pivots = np.empty(count, np.int32)
-
-    def update(panel: slice, moved: Indices, sources: Indices, strip: slice) -> None:
-        block = matrix[:, strip]
-        block[moved] = block[sources]
-        if strip.start >= panel.stop:
-            corner = matrix[panel, panel]
-            block[panel] = solve_triangular(
-                corner, block[panel], lower=True, unit_diagonal=True, check_finite=False
-            )
-            block[panel.stop :] -= (block[panel].T @ matrix[panel.stop :, panel].T).T
-
-    with runner.bar("factoring", count**3) as bar:
-        for start in range(0, count, _PANEL):
-            panel, order = slice(start, min(start + _PANEL, count)), np.arange(count)
-            matrix[start:, panel], swaps, _ = lapack.dgetrf(matrix[start:, panel])
-            pivots[panel] = start + swaps
-            for row, other in enumerate(pivots[panel].tolist(), start):
-                order[row], order[other] = order[other], order[row]
-            moved = np.flatnonzero(order != np.arange(count))
-            strips = [
-                slice(0, start),
-                *(slice(left, left + _STRIP) for left in range(panel.stop, count, _STRIP)),
-            ]
-            runner.map(functools.partial(update, panel, moved, order[moved]), strips)
-            bar.reach(count**3 - (count - panel.stop) ** 3)
-    return pivots
+_UNITS_AT_ONCE = 256
 
 
 class BorderedSystem:
@@ -72,7 +41,7 @@ class BorderedSystem:
 
     def factor(self) -> "BorderedSystem":
         """Factor the matrix in place. A pivot that vanishes is put at rounding level, so check the residuals."""
-        self._pivots = _factor(self.matrix, self._runner)
+        self._pivots = lu_in_place(self.matrix, self._runner)
         vanished = np.flatnonzero(self.matrix.diagonal() == 0)
         self.matrix[vanished, vanished] = np.finfo(float).eps
         return self
@@ -87,17 +56,18 @@ class BorderedSystem:
 
     def solve(self, sides: Floats) -> tuple[Floats, Floats]:
         """Return the coefficients as `split` does, once the system is factored."""
-        return self.split(lapack.dgetrs(self.matrix, self._pivots, self.pad(sides))[0])
+        return self.split(lu_solve(self.matrix, self._pivots, self.pad(sides)))
 
     def leave_one_out(self, kernel_part: Floats) -> Floats:
         """Return each equation's residual without it and its centre, by Rippa's formula, once factored."""
 
         def diagonal(part: slice) -> Floats:
             units = np.eye(len(self.matrix), part.stop - part.start, -part.start)
-            # SciPy shifts the pivots in place during the call, so threads must not share them.
-            return lapack.dgetrs(self.matrix, self._pivots.copy(), units)[0][part].diagonal().copy()
+            return lu_solve(self.matrix, self._pivots, units)[part].diagonal().copy()
 
-        inverse = np.concatenate(self._runner.chunks(diagonal, len(self._q), _PANEL, "cross-validating"))
-        inverse[np.einsum("ij,ij->i", self._q, self._q) > 1 - 1e-12] = np.nan  # it alone determines a term
+        inverse = np.concatenate(
+            self._runner.chunks(diagonal, len(self._q), _UNITS_AT_ONCE, "cross-validating")
+        )
+        inverse[is_indispensable(self._q)] = np.nan
         with np.errstate(all="ignore"):
             return kernel_part * self._sizes / inverse[:, None]

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from rbfcore._core.arrays import Floats, Mask
+from rbfcore._core.linalg.sparse_cholesky import SparseCholesky
 from rbfcore._core.parallel import Runner
-from rbfcore._core.sparse_cholesky import SparseCholesky
 
 # A shift at rounding level lets a singular system be factored, and refinement takes it out again.
 _SHIFTS = (1e-14, 1e-12, 1e-8)

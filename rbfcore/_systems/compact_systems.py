@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
-from scipy.sparse.linalg import LinearOperator, eigsh
 
 from _rbfcore.balls import Balls
 from rbfcore._core.arrays import Floats, Indices
-from rbfcore._core.blas import serial_blas
 from rbfcore._core.domains import Domains, LocalSystems
+from rbfcore._core.linalg.blas import serial_blas
+from rbfcore._core.linalg.sparse_cholesky import SparseCholesky
+from rbfcore._core.linalg.spectrum import estimate_condition
 from rbfcore._core.memory import require_memory
 from rbfcore._core.operators import IDENTITY
 from rbfcore._core.parallel import Runner
 from rbfcore._core.spaces import space_of
-from rbfcore._core.sparse_cholesky import SparseCholesky
 from rbfcore._core.tree import Tree
 from rbfcore.kernels import Kernel
 
@@ -187,9 +187,4 @@ class CompactSystem:
         with serial_blas:
             if count <= _DENSE_SPECTRUM:
                 return float(np.linalg.cond(self._matrix @ np.eye(count)))
-            start = np.random.default_rng(0).standard_normal(count)
-            largest, inverse_of_least = (
-                eigsh(LinearOperator((count, count), product, dtype=float), 1, v0=start, tol=5e-3)[0][0]
-                for product in (self._matrix.__matmul__, inverse)
-            )
-        return float(abs(largest * inverse_of_least))
+            return estimate_condition(count, self._matrix.__matmul__, inverse, 5e-3)

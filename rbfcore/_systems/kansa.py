@@ -8,15 +8,15 @@ from scipy.linalg import solve_triangular
 from scipy.sparse import csr_array, identity
 
 from rbfcore._core.arrays import Floats, Indices
-from rbfcore._core.blas import serial_blas
-from rbfcore._core.bordered import BorderedSystem
-from rbfcore._core.equations import Equations, log_error
 from rbfcore._core.expansions import Basis, Expansion
+from rbfcore._core.linalg.blas import serial_blas
+from rbfcore._core.linalg.bordered import BorderedSystem
 from rbfcore._core.log_search import minimize_on_log_scale
 from rbfcore._core.parallel import Runner
 from rbfcore._core.polynomials import determined_terms
 from rbfcore._core.shape_limits import narrowest
 from rbfcore._core.tree import Tree
+from rbfcore._systems.equations import Equations, log_error
 from rbfcore.kernels import Kernel
 
 _NEAR_ROWS, _SPREAD_ROWS = 50, 9

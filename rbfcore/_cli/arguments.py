@@ -1,0 +1,99 @@
+"""The arguments that ``interpolate`` and ``validate`` share: the data file, how to read it, and the fit."""
+
+import re
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+
+from rbfcore._cli.reading.cells import SPACES
+from rbfcore._cli.reading.table import Dialect
+from rbfcore._core.options import Request, is_auto
+from rbfcore._core.parallel import Runner
+from rbfcore._selection.fitting import read_request
+from rbfcore.kernels import _BY_NAME, Kernel, Polyharmonic, _as_kernel
+
+_DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": SPACES}
+_DECIMALS = {"point": ".", "comma": ","}
+_POWER = re.compile(r"r\^?(\d+\.?\d*)")
+
+
+def _degree(text: str) -> int | str:
+    if not re.fullmatch(r"auto|-?\d+", text):
+        raise ArgumentTypeError(f"give a whole number or auto, not {text!r}")
+    return text if is_auto(text) else int(text)
+
+
+def _delimiter(text: str) -> str:
+    if len(_DELIMITERS.get(text, text)) != 1 or text.isdigit() or text in '".\r\n':
+        raise ArgumentTypeError(
+            f"give comma, semicolon, tab, space or another single character, not {text!r}"
+        )
+    return _DELIMITERS.get(text, text)
+
+
+def add_arguments(parser: ArgumentParser, methods: list[str]) -> None:
+    """Declare the data file, the options for reading it, and those of the fit."""
+    parser.add_argument(
+        "data", metavar="DATA", help="a table in plain text, perhaps compressed; - for standard input"
+    )
+    add = parser.add_argument_group("columns, by name or by number from 1").add_argument
+    add("--coords", nargs="+", default=[], metavar="COLUMN", help="default: all the numbers but the values")
+    add("--values", nargs="+", default=[], metavar="COLUMN", help="default: the last column of numbers")
+    add = parser.add_argument_group("the fit; what is not given is chosen by cross-validation").add_argument
+    add("--method", default="auto", choices=["auto", *methods], metavar="NAME", help=", ".join(methods))
+    add("--kernel", default="auto", metavar="NAME", help=f"{', '.join(_BY_NAME)}, or a power such as r7")
+    add("--epsilon", type=float, metavar="E", help="the kernel's shape parameter")
+    add("--degree", default="auto", type=_degree, metavar="N", help="of the added polynomial; -1 for none")
+    add("--smoothing", default="0", metavar="S", help="a number, auto, or a column's name (default: 0, none)")
+    add("--neighbors", type=int, metavar="N", help="the points in a patch or stencil")
+    add("--rescale", action="store_true", help="give each axis the same range, as when their units differ")
+    add("--geographic", action="store_true", help="the coordinates are longitude and latitude, on a sphere")
+    add(
+        "--nan-policy", default="raise", choices=["raise", "omit"], help="for missing values (default: raise)"
+    )
+    add = parser.add_argument_group("reading; what is not given is found from the file").add_argument
+    add("--delimiter", type=_delimiter, metavar="D", help="comma, semicolon, tab, space or another character")
+    add("--decimal", choices=list(_DECIMALS), help="the decimal mark")
+    add("--header", type=int, metavar="LINE", help="the line of DATA that has the columns' names")
+    add("--encoding", metavar="NAME", help="of a file that is not Unicode, such as cp1251")
+    add(
+        "--missing",
+        action="append",
+        default=[],
+        metavar="TEXT",
+        help="also stands for no value, as -9999 may",
+    )
+    add = parser.add_argument_group("running").add_argument
+    add("--threads", type=int, metavar="N", help="default: all cores")
+    add("-q", "--quiet", action="store_true", help="print only warnings and errors on standard error")
+
+
+def kernel_option(kernel: Kernel) -> str:
+    """Return what follows ``--kernel`` to get this kernel."""
+    return (
+        f"r{kernel.power:g}"
+        if isinstance(kernel, Polyharmonic) and kernel.name not in _BY_NAME
+        else kernel.name
+    )
+
+
+def _kernel(options: Namespace) -> Kernel | str:
+    if is_auto(options.kernel):
+        if options.epsilon is not None:
+            raise ValueError("--epsilon belongs to a kernel; name one with --kernel")
+        return "auto"
+    power = _POWER.fullmatch(options.kernel)
+    kernel = Polyharmonic(float(power[1])) if power else _as_kernel(options.kernel.lower().replace("-", "_"))
+    return kernel if options.epsilon is None else kernel._with_epsilon(options.epsilon)
+
+
+def fit_request(options: Namespace) -> tuple[Request, Runner]:
+    """Check the options of the fit that do not depend on the data."""
+    method = "auto" if options.method == "implicit" else options.method
+    request = read_request(method, _kernel(options), options.degree, options.smoothing, options.neighbors)
+    return request, Runner(options.threads, False if options.quiet else None)
+
+
+def dialect(options: Namespace) -> Dialect:
+    """Return what the options say about the data file."""
+    return Dialect(
+        options.encoding, options.delimiter, _DECIMALS.get(options.decimal), options.header, options.missing
+    )

@@ -1,0 +1,1 @@
+"""The equations and layouts behind particular methods. They know nothing of `Model`."""
