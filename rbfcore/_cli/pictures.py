@@ -10,7 +10,7 @@ from rbfcore._cli.result import Result
 from rbfcore._core.arrays import Floats
 from rbfcore._core.files import replacing, require_writable
 from rbfcore._core.grid import Grid
-from rbfcore._core.parallel import Runner
+from rbfcore._core.parallel import ALONE
 from rbfcore._core.tree import Tree
 from rbfcore.franke._table import new_figure
 
@@ -103,7 +103,7 @@ def _veil_gaps(axes: Any, points: Floats, shape: float) -> bool:
     """Grey out the parts of a map that are far from the data, and tell whether there are any."""
     left, right, bottom, top = axes.axis()
     on_page = (points - (left, bottom)) / (right - left, (top - bottom) / shape)
-    tree = Tree(on_page, Runner(1, False))
+    tree = Tree(on_page, ALONE)
     probes = Grid((np.linspace(0, 1, _VEIL_SIDE), np.linspace(0, shape, _VEIL_SIDE))).nodes()
     distances = tree.nearest_with_distances(probes, 1)[1].reshape(_VEIL_SIDE, _VEIL_SIDE)
     usual = np.percentile(

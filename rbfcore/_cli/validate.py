@@ -10,7 +10,7 @@ from rbfcore._cli.messages import in_command_terms, narrator
 from rbfcore._core.arrays import Floats
 from rbfcore._core.doubts import held_doubts
 from rbfcore._core.options import Request, settle_degree
-from rbfcore._core.parallel import Runner
+from rbfcore._core.parallel import ALONE
 from rbfcore._core.sites import gather_sites
 from rbfcore._selection.choose import candidates, make_trial
 from rbfcore._selection.fitting import METHODS, fit_data
@@ -65,7 +65,7 @@ def run(options: Namespace) -> int:
     def judge(contender: Choice) -> dict[str, object]:
         choice = chosen
         if contender is not chosen:
-            choice = complete(trial, contender, request.auto_smoothing, Runner(1, False))
+            choice = complete(trial, contender, request.auto_smoothing, ALONE)
         errors = trial.errors(choice)
         return {
             "kernel": arguments.kernel_option(choice.kernel),

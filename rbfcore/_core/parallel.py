@@ -21,6 +21,15 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
+def tapered(count: int, size: int) -> list[slice]:
+    """Cut ``range(count)`` into pieces of `size` and, at the end, smaller ones, so that threads finish together."""
+    pieces, start = [], 0
+    while start < count:
+        step = min(size, max((count - start) // 32, size // 64, 1) * 8, count - start)
+        pieces.append(slice(start, start := start + step))
+    return pieces
+
+
 def _has_audience() -> bool:
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
@@ -74,8 +83,8 @@ class Runner:
         self, work: Callable[[Item], Result], items: Sequence[Item], label: str | None = None
     ) -> list[Result]:
         """Call `work` on every item, and return the results in order. A `label` allows a bar."""
-        if len(items) == 1 and not self._progress:
-            return [work(items[0])]
+        if (len(items) == 1 and not self._progress) or self is ALONE:
+            return [work(item) for item in items]
         with self.bar(label, len(items)) as bar:
             return _Pool(work, items).run(min(self.threads, len(items)), bar)
 
@@ -84,6 +93,9 @@ class Runner:
         if label is None or not (_has_audience() if self._progress is None else self._progress):
             return Bar("", total, float("inf"))
         return Bar(label, total, self._started + (0.0 if self._progress else _QUIET_SECONDS))
+
+
+ALONE = Runner(1, False)  # for work that is itself a piece of a loop
 
 
 class Bar:

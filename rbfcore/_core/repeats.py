@@ -20,7 +20,7 @@ def crowded_points(tree: Tree, runner: Runner) -> Indices:
     runner.chunks(
         lambda part: tree.nodes.mark_crowded(part.start, part.stop, _CONFLICT_WIDTH, _MOST, marks),
         tree.node_count,
-        1 << 14,
+        1 << 12,
     )
     return marks.view(bool).nonzero()[0]
 

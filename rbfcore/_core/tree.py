@@ -1,6 +1,8 @@
 """Points in spatial order, and searches among them."""
 
 import functools
+import itertools
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +26,22 @@ def take_rows(array: Floats, rows: Indices, runner: Runner) -> Floats:
     return out
 
 
+def join_rows(parts: list[Any], runner: Runner) -> Any:
+    """Return ``np.concatenate(parts)``; on large arrays, first touching the memory makes it worth the threads."""
+    ends = list(itertools.accumulate(map(len, parts)))
+    if len(parts) == 1 or ends[-1] <= 4 * _PIECE:
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+    out = np.empty((ends[-1], *parts[0].shape[1:]), parts[0].dtype)
+    runner.chunks(
+        lambda run: np.concatenate(
+            parts[run], out=out[ends[run.start] - len(parts[run.start]) : ends[run.stop - 1]]
+        ),
+        len(parts),
+        -(-len(parts) // 8),
+    )
+    return out
+
+
 def _sort(
     points: Floats, leaf_size: int, runner: Runner
 ) -> tuple[Floats, Indices, list[Indices], list[Floats]]:
@@ -37,9 +55,9 @@ def _sort(
     def copy(part: slice) -> None:
         ordered[part], order[part] = points[part], np.arange(part.start, part.stop, dtype=np.int32)
 
-    runner.chunks(copy, count, 2 * _PIECE)
+    runner.chunks(copy, count, _PIECE)
     # Large spans are split once, so that their halves can go to different threads. The tree is the same.
-    whole = min(max(count // 6, _PIECE // 8), 8 * _PIECE)
+    whole = min(max(count // 6, min(count // 3, _PIECE), _PIECE // 8), 8 * _PIECE)
     spans = [(0, count)]
     grown: dict[tuple[int, int], tuple[list[Indices], list[Floats], int]] = {}
     while spans:
@@ -86,11 +104,11 @@ class Tree:
     def __init__(self, points: Floats, runner: Runner) -> None:
         self.points, self.order, nodes, boxes = _sort(points, LEAF_SIZE, runner)
         self.points.flags.writeable = False
-        all_boxes = boxes[0] if len(boxes) == 1 else np.concatenate(boxes)
+        all_boxes = join_rows(boxes, runner)
         self.low: Floats = all_boxes[0, 0].copy()
         self.high: Floats = all_boxes[0, 1].copy()
         self.node_count = len(all_boxes)
-        self.nodes = Nodes(self.points, nodes[0] if len(nodes) == 1 else np.concatenate(nodes), all_boxes)
+        self.nodes = Nodes(self.points, join_rows(nodes, runner), all_boxes)
         self._wide = WideSearch(self.points) if points.shape[1] >= _MANY_DIMENSIONS else None
 
     def nearest(self, queries: Floats, count: int) -> Indices:

@@ -12,7 +12,7 @@ from rbfcore._core.arrays import Floats, Indices
 from rbfcore._core.expansions import Basis, Expansion
 from rbfcore._core.linalg.blas import serial_blas
 from rbfcore._core.operators import IDENTITY
-from rbfcore._core.parallel import Runner
+from rbfcore._core.parallel import ALONE, Runner
 from rbfcore._core.polynomials import determined_terms, term_count
 from rbfcore._core.stored import Stored
 from rbfcore._core.tree import Tree, spatial_order
@@ -40,7 +40,7 @@ def design_for(tree: Tree, roots: Floats | None, centers: Floats, kernel: Kernel
 def _sparse_bumps(basis: Basis) -> Bumps | None:
     if not isinstance(basis.kernel, Wendland) or len(basis.centers) < _SPARSE_FROM:
         return None
-    bumps = Bumps(Tree(basis.centers, Runner(1, False)), basis.kernel)
+    bumps = Bumps(Tree(basis.centers, ALONE), basis.kernel)
     return bumps if bumps.crowding <= _SPARSE_SHARE * len(basis.centers) else None
 
 

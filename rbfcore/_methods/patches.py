@@ -16,7 +16,7 @@ from rbfcore._core.memory import require_memory
 from rbfcore._core.neighborhoods import default_patch_size
 from rbfcore._core.operators import VALUE
 from rbfcore._core.options import MAX_NEIGHBORS, Request, settle_degree, settle_neighbors
-from rbfcore._core.parallel import Runner
+from rbfcore._core.parallel import Runner, tapered
 from rbfcore._core.polynomials import term_count
 from rbfcore._core.sites import Sites
 from rbfcore._core.spaces import space_of
@@ -101,8 +101,8 @@ class Patches(Interpolant):
             at = int(abs(coefficients).argmax())
             return abs(coefficients.flat[at]), domains.members[domains.offsets[part.start] + at // columns]
 
-        largest = runner.chunks(
-            work, len(domains), chunk_size(systems.kernel, layout.size, columns), "fitting"
+        largest = runner.map(
+            work, tapered(len(domains), chunk_size(systems.kernel, layout.size, columns)), "fitting"
         )
         patches = cls(layout, systems, values, parts)
         patches._strained = np.array([site for _, site in sorted(largest)[-16:]], np.int32)

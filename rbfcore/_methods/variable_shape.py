@@ -18,7 +18,7 @@ from rbfcore._core.linalg.blas import serial_blas
 from rbfcore._core.linalg.bordered import BorderedSystem
 from rbfcore._core.operators import IDENTITY, VALUE, Partial, gradient
 from rbfcore._core.options import Request, settle_degree
-from rbfcore._core.parallel import Runner
+from rbfcore._core.parallel import ALONE, Runner
 from rbfcore._core.polynomials import determined_terms
 from rbfcore._core.sites import Sites
 from rbfcore._core.stored import Stored
@@ -76,7 +76,7 @@ def _level_curves(gradients: Floats, members: Indices, shares: Floats) -> tuple[
 def _score(plain: Basis, values: Floats, between: Floats, shapes: Floats) -> float:
     """Judge shapes by their leave-one-out residuals, for values that span 1."""
     basis = _StretchedBasis(plain, shapes)
-    system = basis.system(Runner(1, False)).factor()
+    system = basis.system(ALONE).factor()
     parts = system.solve(values)
     if not abs(basis.matrix(plain.centers) @ np.vstack(parts) - values).max() <= _UNRELIABLE / 100:
         return np.inf

@@ -28,7 +28,7 @@ from rbfcore._methods.adaptive import Adaptive, Round
 from rbfcore._methods.dense import Dense, DenseSystem, admit_dense
 from rbfcore._methods.model import Model
 from rbfcore._methods.setting import Setting
-from rbfcore._selection.choose import choose
+from rbfcore._selection.choose import choose, make_trial
 from rbfcore._selection.sampling import STEP, Samples, box_tests, midpoint_tests
 from rbfcore.kernels import Kernel
 
@@ -208,8 +208,9 @@ class _Attempt:
 def _settle(points: Floats, values: Floats, kernel: Kernel | None, runner: Runner) -> tuple[Kernel, int]:
     if kernel is not None and kernel.epsilon is not None:
         return kernel, settle_degree(kernel, None, points.shape[1], len(points))
+    request = Request(kernel)
     data = Data(points, values, ValueShape((values.shape[1],)), None, None, len(points))
-    choice = choose(gather_sites(data, runner, merge=False), "dense", Request(kernel), runner)
+    choice = choose(make_trial(gather_sites(data, runner, merge=False), "dense", request), request, runner)
     return choice.kernel, choice.degree
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from rbfcore._core.arrays import Floats, Indices
 from rbfcore._core.neighborhoods import default_patch_size, far_count
 from rbfcore._core.options import Request, default_neighbors, settle_degree, settle_neighbors
-from rbfcore._core.parallel import Runner
+from rbfcore._core.parallel import ALONE, Runner
 from rbfcore._core.polynomials import term_count
 from rbfcore._core.sites import Sites
 from rbfcore._selection.parameters import complete
@@ -25,7 +25,7 @@ _WHOLE_LADDER = 2000  # up to here every rung is tried
 _LOCAL_DEGREE = {1: 4, 2: 4, 3: 3, **dict.fromkeys(range(4, 10), 2)}  # what a stencil can afford
 
 
-def make_trial(sites: Sites, method: str, request: Request, suspects: Indices | None = None) -> Trial:
+def make_trial(sites: Sites, method: str, request: Request) -> Trial:
     """Return the test that is closest to what the method will do, at a small part of its cost."""
     count, dimension = len(sites), sites.dimension
     degree = max(request.degree or 0, request.kernel.min_degree if request.kernel else 0)
@@ -44,7 +44,7 @@ def make_trial(sites: Sites, method: str, request: Request, suspects: Indices | 
     if is_small:
         return DenseTrial(sites)
     domains = min(max(count // 640, 64), 192) * 64 // max(near, 64)
-    return SampleTrial(sites, near, far, max(domains // 8 * 8, 48 if near <= 256 else 8), suspects)
+    return SampleTrial(sites, near, far, max(domains // 8 * 8, 48 if near <= 256 else 8))
 
 
 def candidates(trial: Trial, request: Request) -> list[Choice]:
@@ -76,8 +76,9 @@ def _best_of(trial: Trial, choices: list[Choice], auto_smoothing: bool, runner: 
     judged: dict[int, tuple[Floats, Choice]] = {}
 
     def judge(rung: int) -> tuple[Floats, Choice]:
-        choice = complete(trial, choices[rung], auto_smoothing, Runner(1, False))
-        return trial.scores(choice), choice
+        inner = runner.quietly() if len(rungs) == 1 else ALONE
+        choice = complete(trial, choices[rung], auto_smoothing, inner)
+        return trial.scores(choice, runner=inner), choice
 
     def merit(rung: int) -> tuple[float, float]:
         scores, choice = judged[rung]
@@ -101,13 +102,8 @@ def _best_of(trial: Trial, choices: list[Choice], auto_smoothing: bool, runner: 
     return judged[best][1]
 
 
-def choose(sites: Sites, method: str, request: Request, runner: Runner) -> Choice:
+def choose(trial: Trial, request: Request, runner: Runner) -> Choice:
     """Return the best choice that keeps whatever the request fixes."""
-    return choose_by(make_trial(sites, method, request), request, runner)
-
-
-def choose_by(trial: Trial, request: Request, runner: Runner) -> Choice:
-    """Do what `choose` does, with a given trial."""
     if request.kernel is None:
         choices = candidates(trial, request)
         # With so few points nothing can be left out, and a plane is what one expects.
@@ -118,13 +114,13 @@ def choose_by(trial: Trial, request: Request, runner: Runner) -> Choice:
     return complete(trial, Choice(request.kernel, degree), request.auto_smoothing, runner)
 
 
-def reconsider(
-    sites: Sites, method: str, request: Request, first: Choice, suspects: Indices, runner: Runner
-) -> Choice:
+def reconsider(trial: Trial, request: Request, first: Choice, suspects: Indices, runner: Runner) -> Choice:
     """Choose again if the sites that strained the fit show what the sample missed: outliers, or a fault."""
-    if not isinstance(first.kernel, Polyharmonic) or first.kernel.power == 1 or len(sites) <= _ALL_AT_ONCE:
+    if not isinstance(first.kernel, Polyharmonic) or first.kernel.power == 1:
         return first
-    trial = make_trial(sites, method, request, np.unique(suspects))
+    if not isinstance(trial, SampleTrial) or len(trial.sites) <= _ALL_AT_ONCE or len(suspects) == 0:
+        return first
+    trial.suspect(np.unique(suspects))
     rougher = [
         choice
         for choice in candidates(trial, request)

@@ -18,7 +18,7 @@ from rbfcore._methods.setting import Setting
 from rbfcore._methods.surface import Interpolant
 from rbfcore._methods.table import SURFACES
 from rbfcore._selection.checks import Misfit, doubt_given_shape
-from rbfcore._selection.choose import choose, reconsider
+from rbfcore._selection.choose import choose, make_trial, reconsider
 from rbfcore._selection.trials import Choice
 from rbfcore.kernels import Kernel
 
@@ -164,11 +164,12 @@ def _fit_sites(
         smoothed = sites if choice.smoothing is None else sites.smoothed(choice.smoothing)
         return method.fit(smoothed, Request(choice.kernel, degree, request.neighbors), runner)
 
-    first = choose(sites, name, request, runner)
+    trial = make_trial(sites, name, request)
+    first = choose(trial, request, runner)
     surface = fitted(first)
-    if request.kernel is not None or request.auto_smoothing or len(surface.strained_sites()) == 0:
+    if request.kernel is not None or request.auto_smoothing:
         return first, surface
-    second = reconsider(sites, name, request, first, surface.strained_sites(), runner)
+    second = reconsider(trial, request, first, surface.strained_sites(), runner)
     if second == first:
         return first, surface
     del surface  # a large fit must not be in memory twice

@@ -1,18 +1,18 @@
 """Cross-validation of one choice of kernel, degree and smoothing: on all the data, or a sample of domains."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from _rbfcore.scans import value_range
 from rbfcore._core.arrays import Floats, Indices
-from rbfcore._core.domains import LocalSystems
+from rbfcore._core.domains import Domains, LocalSystems
 from rbfcore._core.expansions import Basis
 from rbfcore._core.linalg.blas import serial_blas
 from rbfcore._core.neighborhoods import around_holes, neighborhoods
 from rbfcore._core.operators import IDENTITY
-from rbfcore._core.parallel import Runner
+from rbfcore._core.parallel import ALONE, Runner
 from rbfcore._core.sites import Sites
 from rbfcore._methods.dense import DenseSystem
 from rbfcore.kernels import Kernel
@@ -51,14 +51,15 @@ class Errors:
         return np.nan_to_num(np.log([near, far]).mean(axis=1), nan=-EXACT, posinf=-EXACT)
 
 
-def _root_mean_square(residuals: Floats, shares: Floats | None = None) -> Floats:
-    """Reduce (groups, count, columns) residuals, passing over those that are not finite."""
-    known = np.asarray(np.isfinite(residuals).all(axis=2))
-    weights = known * (1.0 if shares is None else shares[:, None])
+def _squares(residuals: Floats) -> Floats:
+    """Return each column's sum of squares and, last, the count, for the (..., columns) residuals that are finite."""
+    known = residuals[np.isfinite(residuals).all(axis=-1)]
+    return np.append(np.einsum("ic,ic->c", known, known), len(known))
+
+
+def _root_mean(squares: Floats) -> Floats:
     with np.errstate(all="ignore"):
-        return np.sqrt(
-            np.einsum("gi,gic->c", weights, np.where(known[:, :, None], residuals, 0) ** 2) / weights.sum()
-        )
+        return np.asarray(np.sqrt(squares[:-1] / squares[-1]))
 
 
 class Trial(ABC):
@@ -81,12 +82,12 @@ class Trial(ABC):
         return (self.sites if choice.smoothing is None else self.sites.smoothed(choice.smoothing)).smoothing
 
     @abstractmethod
-    def errors(self, choice: Choice, gaps: bool = True) -> Errors:
+    def errors(self, choice: Choice, gaps: bool = True, runner: Runner = ALONE) -> Errors:
         """Cross-validate a choice, with or without the test in gaps."""
 
-    def scores(self, choice: Choice, gaps: bool = True) -> Floats:
+    def scores(self, choice: Choice, gaps: bool = True, runner: Runner = ALONE) -> Floats:
         """Return two numbers, for near points and for gaps, that are lower for a better choice in any units."""
-        return self.errors(choice, gaps).scores(self._floor)
+        return self.errors(choice, gaps, runner).scores(self._floor)
 
     def score(self, choice: Choice, gaps: bool = True) -> float:
         return float(self.scores(choice, gaps).mean())
@@ -99,8 +100,8 @@ class DenseTrial(Trial):
         super().__init__(sites)
         self.size = len(sites)
 
-    def errors(self, choice: Choice, gaps: bool = True) -> Errors:
-        smoothing, runner, points = self._smoothing(choice), Runner(1, False), self.sites.points
+    def errors(self, choice: Choice, gaps: bool = True, runner: Runner = ALONE) -> Errors:
+        smoothing, points = self._smoothing(choice), self.sites.points
         with serial_blas:
             try:
                 system = DenseSystem(
@@ -115,7 +116,18 @@ class DenseTrial(Trial):
             )
         if smoothing is not None:
             misfit *= smoothing[:, None] == 0
-        return Errors(*(_root_mean_square(residuals[None] / self.ranges) for residuals in (left_out, misfit)))
+        return Errors(*(_root_mean(_squares(residuals / self.ranges)) for residuals in (left_out, misfit)))
+
+
+@dataclass(frozen=True)
+class _Spots:
+    """Domains around some sites, and what has been found in them."""
+
+    whole: Domains
+    middles: Indices  # (domains, judged): the sites that are predicted
+    holed: Domains
+    share: float  # the sites that each of the middles stands for
+    found: dict[tuple[Choice, bool], Floats] = field(default_factory=dict)
 
 
 class SampleTrial(Trial):
@@ -123,43 +135,61 @@ class SampleTrial(Trial):
 
     Along a track, a point's neighbours predict it well whatever happens between the tracks. So each domain
     also predicts its middle from beyond a hole as wide as the data's own gaps.
-
-    `suspects` are sites that are known to be awkward. They stand for themselves, not for a share of the data.
     """
 
-    def __init__(
-        self, sites: Sites, near: int, far: int, count: int, suspects: Indices | None = None
-    ) -> None:
+    def __init__(self, sites: Sites, near: int, far: int, count: int) -> None:
         super().__init__(sites)
-        self.size = near = min(near, len(sites))
-        tree, self._judged = sites.tree, max(near // 4, 1)
+        self.size, self._far = min(near, len(sites)), far
+        tree, self._judged = sites.tree, max(self.size // 4, 1)
+        self._hole: float | None = None
         sample = tree.sample(count)
-        self._shares = np.full(len(sample), max(len(sites) / (len(sample) * self._judged), 1.0))
-        if suspects is not None:
-            sample, self._shares = (
-                np.append(sample, suspects),
-                np.append(self._shares, np.ones(len(suspects))),
-            )
-        centres = sites.points[sample]
-        self._whole = neighborhoods(tree, centres, np.zeros(len(centres)), near, far)[0]
-        self._middles = self._whole.members[self._whole.leading(self._judged)]
-        hole = 0.0
-        if far and tree.has_gaps:  # the wide ones hold most of the error
-            hole = float(min(tree.gaps[len(tree.gaps) * 4 // 5], np.linalg.norm(tree.high - tree.low) / 16))
-        if hole and hole > np.median(np.linalg.norm(sites.points[self._middles[:, -1]] - centres, axis=1)):
-            self._holed = around_holes(tree, centres, hole, near + far // 2)
-        else:
-            self._holed = self._whole.without_leading(self._judged)
+        self._spots = [self._around(sample, max(len(sites) / (len(sample) * self._judged), 1.0))]
 
-    def errors(self, choice: Choice, gaps: bool = True) -> Errors:
+    def suspect(self, sites: Indices) -> None:
+        """Add sites that are known to be awkward. They stand for themselves, not for a share of the data."""
+        self._spots.append(self._around(sites, 1.0))
+
+    def _around(self, sites: Indices, share: float) -> _Spots:
+        tree, centres = self.sites.tree, self.sites.points[sites]
+        whole = neighborhoods(tree, centres, np.zeros(len(centres)), self.size, self._far)[0]
+        middles = whole.members[whole.leading(self._judged)]
+        if self._hole is None:
+            self._hole = self._hole_beyond(np.linalg.norm(tree.points[middles[:, -1]] - centres, axis=1))
+        if self._hole:
+            return _Spots(
+                whole, middles, around_holes(tree, centres, self._hole, self.size + self._far // 2), share
+            )
+        return _Spots(whole, middles, whole.without_leading(self._judged), share)
+
+    def _hole_beyond(self, reaches: Floats) -> float:
+        """Return the radius of the data's gaps, or 0 if leaving out a domain's middle makes as wide a hole."""
+        tree = self.sites.tree
+        if not (self._far and tree.has_gaps):
+            return 0.0
+        wide = tree.gaps[len(tree.gaps) * 4 // 5]  # these hold most of the error
+        hole = float(min(wide, np.linalg.norm(tree.high - tree.low) / 16))
+        return hole if hole > np.median(reaches) else 0.0
+
+    def _test(self, choice: Choice, spots: _Spots, in_gaps: bool) -> Floats:
+        """Return `_squares` of the errors in gaps, or of those left out and the misfits, as rows."""
         points, smoothing = self.sites.points, self._smoothing(choice)
         systems = LocalSystems(points, choice.kernel, choice.degree, smoothing)
-        left_out, misfit = systems.leave_one_out(self._whole, self.values, self._judged)
-        if smoothing is not None:
-            misfit *= smoothing[self._middles, None] == 0
-        found = [left_out, misfit]
-        if gaps:
-            found.append(
-                self.values[self._middles] - systems.predict(self._holed, self.values, points[self._middles])
-            )
-        return Errors(*(_root_mean_square(residuals / self.ranges, self._shares) for residuals in found))
+        if in_gaps:
+            found = [
+                self.values[spots.middles] - systems.predict(spots.holed, self.values, points[spots.middles])
+            ]
+        else:
+            found = list(systems.leave_one_out(spots.whole, self.values, self._judged))
+            if smoothing is not None:
+                found[1] *= smoothing[spots.middles, None] == 0
+        return np.array([_squares(residuals / self.ranges) for residuals in found])
+
+    def errors(self, choice: Choice, gaps: bool = True, runner: Runner = ALONE) -> Errors:
+        def test(in_gaps: bool) -> Floats:
+            for spots in self._spots:
+                if (choice, in_gaps) not in spots.found:
+                    spots.found[choice, in_gaps] = self._test(choice, spots, in_gaps)
+            with np.errstate(over="ignore"):
+                return np.asarray(sum(spots.share * spots.found[choice, in_gaps] for spots in self._spots))
+
+        return Errors(*map(_root_mean, np.concatenate(runner.map(test, [False, True][: 1 + gaps]))))

@@ -7,7 +7,7 @@ import numpy as np
 from rbfcore._core.arrays import Floats, Indices
 from rbfcore._core.log_search import minimize_on_log_scale
 from rbfcore._core.operators import IDENTITY
-from rbfcore._core.parallel import Runner
+from rbfcore._core.parallel import ALONE, Runner
 from rbfcore._core.polynomials import term_count
 from rbfcore._core.shape_limits import narrowest
 from rbfcore._core.thinning import thinned
@@ -49,7 +49,7 @@ class _Window:
 
     def error(self, kernel: Kernel) -> Floats:
         """Return each column's mean square error, for values that run from 0 to 1."""
-        runner, design = Runner(1, False), self._design.with_kernel(kernel)
+        runner, design = ALONE, self._design.with_kernel(kernel)
         surface = Approximation.solve(design, self._values, runner)
         residuals, slack = surface.leave_one_out(np.arange(len(self._values)), runner)
         between = surface.evaluate(self._probes, IDENTITY.partials, runner)[:, 0]
@@ -134,7 +134,7 @@ def choose_kernel(problem: Problem, centers: Floats, kernel: Kernel | None, runn
         return shaped(kernel, quiet)
 
     def judge(family: Kernel) -> tuple[float, Kernel]:
-        trial = shaped(family, Runner(1, False))
+        trial = shaped(family, ALONE)
         return score(trial) + math.log1p(_CANDIDATES[family]), trial
 
     return min(runner.map(judge, list(_CANDIDATES)[::-1], "choosing"), key=lambda found: found[0])[1]

@@ -16,7 +16,7 @@ from rbfcore._core.linalg.blas import serial_blas
 from rbfcore._core.log_search import minimize_or_zero
 from rbfcore._core.operators import IDENTITY
 from rbfcore._core.options import Request, settle_degree
-from rbfcore._core.parallel import Runner
+from rbfcore._core.parallel import ALONE, Runner
 from rbfcore._core.polynomials import determined_terms
 from rbfcore._core.sites import Sites
 from rbfcore._core.tree import Tree, spatial_order
@@ -63,12 +63,12 @@ class LayeredSum:
 
     def evaluate(self, targets: Floats, partials: Indices, runner: Runner) -> Floats:
         ordered, order = spatial_order(targets, runner)
-        out, alone = np.empty((len(targets), len(partials), self.polynomial.shape[1])), Runner(1, False)
+        out = np.empty((len(targets), len(partials), self.polynomial.shape[1]))
 
         def work(part: slice) -> None:
             sums = self.basis.polynomial_sum(self.polynomial, ordered[part], partials)
             for layer in self.layers:
-                layer.add_to(sums, ordered[part], partials, alone)
+                layer.add_to(sums, ordered[part], partials, ALONE)
             out[order[part]] = sums
 
         size = max(1, int(_PIECE_ENTRIES / max(self.largest.bumps.crowding, 128)))
@@ -174,7 +174,7 @@ class CompactProblem:
 
         def score(amount: float) -> float:
             smoothed = dataclasses.replace(problem, smoothing=amount * shares if amount else None)
-            errors = np.hypot.reduce(smoothed.cross_validate(8, 2000, Runner(1, False)), axis=0, initial=0)
+            errors = np.hypot.reduce(smoothed.cross_validate(8, 2000, ALONE), axis=0, initial=0)
             return float(np.log(errors + np.finfo(float).tiny).mean())
 
         # In a hierarchy, smoothing is about the number of points that are averaged.

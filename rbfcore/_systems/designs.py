@@ -12,7 +12,7 @@ from _rbfcore import reflections
 from rbfcore._core.arrays import Floats, Indices
 from rbfcore._core.expansions import Basis, Expansion
 from rbfcore._core.memory import require_memory
-from rbfcore._core.parallel import Runner
+from rbfcore._core.parallel import ALONE, Runner
 from rbfcore.kernels import Kernel
 
 _PANEL = 256  # columns that are folded in at a go
@@ -111,7 +111,7 @@ def _triangle(design: Design, values: Floats, level: Floats, runner: Runner) -> 
     room = min(_MOST_SHARES, count // (8 * height + size), _SHARES_BYTES // (8 * height * width))
     shares = 1 if height > _WIDE else 2 ** max(room.bit_length() - 1, 0)
     triangles = [np.zeros((height, width), order="F") for _ in range(shares)]
-    inner = runner.quietly() if shares == 1 and height > 2 * _PANEL else Runner(1, False)
+    inner = runner.quietly() if shares == 1 and height > 2 * _PANEL else ALONE
     step = size * shares * max(1, min(2**22 // (height * width), 64))
 
     def fold_share(start: int, share: int) -> None:
@@ -148,7 +148,7 @@ class Orthogonal:
             damping *= 1000
         # How many kernels add more than rounding to those before them.
         self.rank = int((abs(triangle.diagonal()[first:]) > 4 * damping).sum())
-        inner = runner.quietly() if height > 2 * _PANEL else Runner(1, False)
+        inner = runner.quietly() if height > 2 * _PANEL else ALONE
         for top in range(0, height, _PANEL):
             rows = np.eye(min(_PANEL, height - top), triangle.shape[1], top, order="F") * damping
             rows[: max(first - top, 0)] = 0

@@ -17,7 +17,7 @@ from rbfcore._core.linalg.blas import serial_blas
 from rbfcore._core.linalg.wide import MAX_BITS, Wide, digits_for, solve
 from rbfcore._core.log_search import minimize_on_log_scale
 from rbfcore._core.operators import IDENTITY
-from rbfcore._core.parallel import Runner
+from rbfcore._core.parallel import ALONE, Runner
 from rbfcore._core.polynomials import determined_terms, is_indispensable, term_count
 from rbfcore._core.shape_limits import narrowest
 from rbfcore._core.stored import Stored
@@ -156,7 +156,7 @@ class FlatSystem:
         probes = (
             corners[:, 0] + random.uniform(0, 0.5, (_PROBES, 1)) ** 2 * np.diff(corners, axis=1)[:, 0] + moves
         )
-        return self._expansion(columns).evaluate(probes, IDENTITY.partials, Runner(1, False))[:, 0]
+        return self._expansion(columns).evaluate(probes, IDENTITY.partials, ALONE)[:, 0]
 
     def expansion(self) -> FlatExpansion:
         """Return the solution. At the flat limit, refuse one that has not settled."""

@@ -12,7 +12,7 @@ from rbfcore._core.expansions import Basis, Expansion
 from rbfcore._core.linalg.blas import serial_blas
 from rbfcore._core.linalg.bordered import BorderedSystem
 from rbfcore._core.log_search import minimize_on_log_scale
-from rbfcore._core.parallel import Runner
+from rbfcore._core.parallel import ALONE, Runner
 from rbfcore._core.polynomials import determined_terms
 from rbfcore._core.shape_limits import narrowest
 from rbfcore._core.tree import Tree
@@ -109,14 +109,11 @@ def best_kansa_shape(
     """Return ε times the spacing, from `flattest` up, with which the equations best predict one another."""
 
     def score(shape: float) -> float:
-        basis, alone = (
-            Basis.around(kernel._with_epsilon(shape / spacing), degree, equations.points),
-            Runner(1, False),
-        )
-        system = kansa_system(equations, basis, alone).factor()
+        basis = Basis.around(kernel._with_epsilon(shape / spacing), degree, equations.points)
+        system = kansa_system(equations, basis, ALONE).factor()
         solution = Expansion(basis, *system.solve(equations.sides))
         # Past the point where rounding takes over, the residuals of the fit itself are what grows.
-        misses = equations.residuals(solution.evaluate(equations.points, equations.operator.partials, alone))
+        misses = equations.residuals(solution.evaluate(equations.points, equations.operator.partials, ALONE))
         left_out = system.leave_one_out(solution.kernel_part)
         return log_error(np.hypot(left_out, 10 * misses), equations.sides)
 

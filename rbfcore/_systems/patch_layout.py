@@ -13,7 +13,7 @@ from rbfcore._core.neighborhoods import far_count, neighborhoods
 from rbfcore._core.options import MAX_NEIGHBORS
 from rbfcore._core.parallel import Runner
 from rbfcore._core.stored import Stored
-from rbfcore._core.tree import Tree
+from rbfcore._core.tree import Tree, join_rows
 
 
 def _padded_box(tree: Tree) -> Floats:
@@ -61,7 +61,7 @@ class Layout:
         )
         outer = tree.nodes.spread(size + far)
         sizes = np.concatenate([*(np.diff(domains.offsets) for domains, _ in found), [len(outer)]])
-        members = np.concatenate([*(domains.members for domains, _ in found), outer])
+        members = join_rows([*(domains.members for domains, _ in found), outer], runner)
         extent = float(np.linalg.norm(tree.high - tree.low)) / 2 or 1.0
         scales = np.concatenate([*(domains.scales for domains, _ in found), [extent]])
         # A patch that holds few points yields to its neighbours, but not so far that their rims show.

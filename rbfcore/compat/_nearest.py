@@ -11,7 +11,7 @@ from rbfcore._core.expansions import Basis
 from rbfcore._core.linalg.blas import serial_blas
 from rbfcore._core.operators import IDENTITY
 from rbfcore._core.options import MAX_NEIGHBORS
-from rbfcore._core.parallel import Runner
+from rbfcore._core.parallel import ALONE, Runner
 from rbfcore._core.tree import Tree, spatial_order
 from rbfcore._methods.dense import Dense, admit_dense
 from rbfcore.kernels import Kernel
@@ -59,11 +59,11 @@ class Nearest:
         return np.einsum("tm,tmc->tc", weights, self._values.take(members, axis=0))
 
     def _together(self, targets: Floats, members: Indices) -> Floats:
-        systems, alone = self._systems, Runner(1, False)
+        systems = self._systems
         basis = Basis.around(systems.kernel, systems.degree, systems.points[members])
         smoothing = None if systems.smoothing is None else systems.smoothing[members]
-        surface = Dense.solve(basis, self._values[members], smoothing, alone)
-        return surface.evaluate(targets, IDENTITY.partials, alone)[:, 0]
+        surface = Dense.solve(basis, self._values[members], smoothing, ALONE)
+        return surface.evaluate(targets, IDENTITY.partials, ALONE)[:, 0]
 
     def __call__(self, targets: Floats) -> Floats:
         runner, out = Runner(progress=False), np.empty((len(targets), self._values.shape[1]))

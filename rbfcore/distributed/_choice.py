@@ -9,10 +9,10 @@ from rbfcore._core.arrays import Floats, Mask
 from rbfcore._core.doubts import held_doubts
 from rbfcore._core.inputs import Data
 from rbfcore._core.options import Request
-from rbfcore._core.parallel import Runner
+from rbfcore._core.parallel import ALONE, Runner
 from rbfcore._core.sites import gather_sites
 from rbfcore._core.tree import Tree
-from rbfcore._selection.choose import choose_by, make_trial
+from rbfcore._selection.choose import choose, make_trial
 from rbfcore._selection.fitting import fit
 from rbfcore._selection.trials import Choice, Errors, Trial
 
@@ -28,7 +28,7 @@ class Balls:
     @classmethod
     def among(cls, points: Floats, values: Floats, size: int, typical: int, awkward: int) -> "Balls":
         """Place balls that hold `size` of a sample's points: some by density, some where it is hardest to predict."""
-        tree = Tree(points, Runner(1, False))
+        tree = Tree(points, ALONE)
         size, centres = min(size, len(points)), list(tree.points[tree.sample(typical)])
         points, values = tree.points, values[tree.order]
         misses = np.empty(len(points))
@@ -64,8 +64,8 @@ class PooledTrial(Trial):
         self._trials = trials
         self._weights = np.sqrt(shares / shares.sum())[:, None] * ranges / np.where(widest > 0, widest, 1.0)
 
-    def errors(self, choice: Choice, gaps: bool = True) -> Errors:
-        found = [vars(trial.errors(choice, gaps)) for trial in self._trials]
+    def errors(self, choice: Choice, gaps: bool = True, runner: Runner = ALONE) -> Errors:
+        found = [vars(trial.errors(choice, gaps, runner)) for trial in self._trials]
         with np.errstate(all="ignore"):
             pooled = {
                 name: np.linalg.norm(self._weights * [errors[name] for errors in found], axis=0)
@@ -81,6 +81,4 @@ def choose_for_all(
     """Return the best choice for the data in some balls, given in working coordinates."""
     with held_doubts():  # the tiles will have the same
         sites = [gather_sites(data, runner, noisy=request.auto_smoothing) for data in balls]
-    return choose_by(
-        PooledTrial([make_trial(own, method, request) for own in sites], shares), request, runner
-    )
+    return choose(PooledTrial([make_trial(own, method, request) for own in sites], shares), request, runner)

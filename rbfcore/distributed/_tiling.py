@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from rbfcore._core.arrays import Floats, Indices, Mask
-from rbfcore._core.parallel import Runner
+from rbfcore._core.parallel import ALONE
 from rbfcore._core.tree import Tree, spatial_order
 
 # By dimension: the cells within two of a point, and the parts of a cell's side that each give a far point.
@@ -28,7 +28,7 @@ _PIECE = 1 << 15
 def _cells(sample: Floats) -> tuple[Floats, Floats]:
     """Return the centres and sides of cells that fill the cube from -1 to 1."""
     dimension = sample.shape[1]
-    capacity, tree = min(4 * 2**dimension, len(sample)), Tree(sample, Runner(1, False))
+    capacity, tree = min(4 * 2**dimension, len(sample)), Tree(sample, ALONE)
     corners = np.array(list(itertools.product((-0.25, 0.25), repeat=dimension)))
     centres, side, found = np.zeros((1, dimension)), 2.0, []
     for level in range(_LEVELS):
@@ -77,7 +77,7 @@ class Tiling:
             return cls(middle, span, np.zeros((1, len(low))), np.array([2.0]), np.zeros(1, np.int32))
         sample = (sample - middle) / span
         centres, sides = _cells(sample)
-        tree = Tree(centres, Runner(1, False))
+        tree = Tree(centres, ALONE)
         loads = np.bincount(tree.nearest(sample, 1)[:, 0], minlength=len(centres))
         return cls(middle, span, tree.points, sides[tree.order], _deal(tree.points, loads, count))
 
@@ -89,7 +89,7 @@ class Tiling:
 
     @functools.cached_property
     def _tree(self) -> Tree:
-        return Tree(self.centres, Runner(1, False))  # they are in its order already
+        return Tree(self.centres, ALONE)  # they are in its order already
 
     def unit(self, points: Floats) -> Floats:
         """Return coordinates in which the data lie within ±1/2, and anything further than ±1 is brought in."""
@@ -101,7 +101,7 @@ class Tiling:
         if len(self) == 1 or len(points) == 0:
             return np.arange(len(points)), np.zeros(len(points), np.int32), np.ones(len(points))
         count, total, found = min(count, len(self.centres) - 1), len(self), []
-        ordered, order = spatial_order(self.unit(points), Runner(1, False))
+        ordered, order = spatial_order(self.unit(points), ALONE)
         for start in range(0, len(points), _PIECE):
             rows = order[start : start + _PIECE]
             cells, distances = self._tree.nearest_with_distances(ordered[start : start + _PIECE], count + 1)
@@ -128,7 +128,7 @@ class Tiling:
 
     def parts(self, points: Floats) -> Indices:
         """Return the number of the part of a cell that each point is in."""
-        ordered, order = spatial_order(self.unit(points), Runner(1, False))
+        ordered, order = spatial_order(self.unit(points), ALONE)
         cells, parts = self._tree.nearest_with_distances(ordered, 1)[0][:, 0], _PARTS[len(self.middle)]
         steps = np.clip(
             ((ordered - self.centres[cells]) / self.sides[cells, None] + 0.5) * parts, 0, parts - 1

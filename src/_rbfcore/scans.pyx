@@ -1,7 +1,9 @@
 """Single passes over an array. On small jobs, NumPy's overhead for these outweighs the solve."""
 
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
-from libc.math cimport NAN, sqrt
+from libc.math cimport sqrt
+
+from .space cimport lanes
 
 
 def value_range(array):
@@ -11,25 +13,12 @@ def value_range(array):
     if view.itemsize != sizeof(double):
         PyBuffer_Release(&view)
         raise TypeError("the array must be float64")
-    cdef const double *flat = <const double *>view.buf
-    cdef Py_ssize_t i, lane, count = view.len // sizeof(double)
-    cdef double low[4]
-    cdef double high[4]
-    cdef double poison[4]  # x - x is 0, unless x is NaN or infinite
-    cdef double x
-    for lane in range(4):
-        low[lane] = high[lane] = flat[0] if count else 0
-        poison[lane] = 0
+    cdef Py_ssize_t count = view.len // sizeof(double)
+    cdef double bounds[2]
     with nogil:
-        for i in range((count + 3) // 4):
-            for lane in range(4):
-                x = flat[min(4 * i + lane, count - 1)]
-                low[lane], high[lane] = min(x, low[lane]), max(x, high[lane])
-                poison[lane] += x - x
+        lanes().value_range(<const double *>view.buf, count, bounds)
     PyBuffer_Release(&view)
-    if poison[0] + poison[1] + poison[2] + poison[3] != 0:
-        return NAN, NAN
-    return min(low[0], low[1], low[2], low[3]), max(high[0], high[1], high[2], high[3])
+    return bounds[0], bounds[1]
 
 
 def enclose(const double[:, ::1] points, double[::1] centroid):

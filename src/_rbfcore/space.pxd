@@ -37,6 +37,7 @@ cdef extern from "lanes.h" nogil:
         int width
         void (*radial)(const rbf_space *, int, double *, ptrdiff_t) noexcept nogil
         void (*rank)(const double *, int, int64_t *) noexcept nogil
+        void (*value_range)(const double *, ptrdiff_t, double *) noexcept nogil
         size_t (*batch_bytes)(const rbf_space *, int) noexcept nogil
         rbf_batch *(*batch_at)(void *, const rbf_space *, int) noexcept nogil
         void (*factor)(rbf_batch *, const rbf_domain *, const double *, const double *) noexcept nogil

@@ -36,11 +36,29 @@ static void rank(const double *keys, int count, int64_t *ranks)
     }
 }
 
+static void value_range(const double *values, ptrdiff_t count, double bounds[2])
+{
+    const vec first = splat(count ? values[0] : 0);
+    vec minus_low = -first, high = first, poison = ZERO; /* x - x is 0, unless x is NaN or infinite */
+    for (ptrdiff_t i = 0; i < count; i += WIDTH) {
+        vec x = first;
+        if (i + WIDTH <= count)
+            memcpy(&x, values + i, sizeof x);
+        else
+            memcpy(&x, values + i, (count - i) * sizeof(double));
+        minus_low = vmax(-x, minus_low), high = vmax(x, high), poison += x - x;
+    }
+    bounds[0] = bounds[1] = first[0];
+    EACH_LANE(lane) bounds[0] = fmin(-minus_low[lane], bounds[0]), bounds[1] = fmax(high[lane], bounds[1]);
+    if (any(poison != 0.0))
+        bounds[0] = bounds[1] = NAN;
+}
+
 #define TABLE(level) TABLE_NAMED(level)
 #define TABLE_NAMED(level)                                                                                     \
     const rbf_lanes rbf_lanes_##level = {                                                                      \
-        #level, WIDTH, radial_array, rank, batch_bytes, batch_at, factor, weights, interpolate, inverse_diagonal, \
-        expansion_bytes, expansion,                                                                            \
+        #level, WIDTH, radial_array, rank, value_range, batch_bytes, batch_at, factor, weights, interpolate,   \
+        inverse_diagonal, expansion_bytes, expansion,                                                          \
     }
 
 TABLE(LEVEL);

@@ -65,6 +65,8 @@ typedef struct {
     void (*radial)(const rbf_space *space, int order, double *squares, ptrdiff_t count);
     /* For each key, count the keys that are smaller. Both arrays have RBF_MAX_LANES to spare. */
     void (*rank)(const double *keys, int count, int64_t *ranks);
+    /* The least and greatest value: both 0 if there is none, and NaN if any is not finite. */
+    void (*value_range)(const double *values, ptrdiff_t count, double bounds[2]);
 
     /* A batch holds `width` domains. Every array of pointers below has one entry per lane. */
     size_t (*batch_bytes)(const rbf_space *space, int capacity);
