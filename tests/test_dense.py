@@ -85,3 +85,19 @@ def test_leave_one_out_of_a_pivoted_system_is_the_same_on_many_threads():
         rbfcore.loocv(points, np.sin(3 * points[:, 0]), "cubic", degree=0, threads=n) for n in (1, 4)
     )
     np.testing.assert_array_equal(many, one)
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 5])
+@pytest.mark.parametrize("smoothing", [0, 0.01])
+def test_every_small_size_is_scipys_interpolant(dimension, smoothing):
+    random = np.random.default_rng(dimension)
+    for count in [*range(dimension + 1, 42), 399, 401, 639, 641]:  # each padding, and each change of solver
+        points = (random.permuted(np.tile(np.arange(count), (dimension, 1)), axis=1).T + 0.5) / count
+        points += random.uniform(-0.3, 0.3, points.shape) / count
+        values, targets = random.random((count, 3)), random.dirichlet(np.ones(count), 5) @ points
+        options = {"kernel": "linear", "degree": 1, "smoothing": smoothing}
+        np.testing.assert_allclose(
+            rbfcore.interpolate(points, values, targets, method="dense", **options),
+            RBFInterpolator(points, values, **options)(targets),
+            atol=1e-9,
+        )

@@ -7,6 +7,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 
+from _rbfcore.scans import value_range
 from rbfcore import kernels as k
 from rbfcore._core.expansions import Basis
 
@@ -117,3 +118,12 @@ def test_kernels_are_frozen_values():
 def test_bad_parameters(make, message):
     with pytest.raises((ValueError, TypeError), match=message):
         make()
+
+
+def test_the_scan_for_extremes_sees_every_entry():
+    for count in range(1, 20):  # each length of a last, partial vector
+        values = np.random.default_rng(count).normal(size=count)
+        assert value_range(values) == (values.min(), values.max())
+        for place in range(count):
+            for bad in (np.nan, np.inf, -np.inf):
+                assert np.isnan(value_range(np.where(np.arange(count) == place, bad, values))).all()

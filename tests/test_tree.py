@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial import KDTree
 
 from rbfcore._core.parallel import Runner
-from rbfcore._core.tree import Tree, spatial_order
+from rbfcore._core.tree import Tree, join_rows, spatial_order
 
 rng = np.random.default_rng(1)
 CLOUDS = {
@@ -49,3 +49,10 @@ def test_spatial_order_is_a_short_tour_of_the_points():
     np.testing.assert_array_equal(ordered, CLOUDS["large"][order])
     assert len(set(order.tolist())) == len(order)
     assert np.linalg.norm(np.diff(ordered, axis=0), axis=1).mean() < 0.02
+
+
+@pytest.mark.parametrize("count", [1, 3, 8, 9, 50])
+def test_large_joins_are_concatenations(count):
+    whole = np.random.default_rng(count).random((300_000, 2))
+    parts = np.split(whole, np.sort(np.random.default_rng(0).integers(len(whole), size=count - 1)))
+    np.testing.assert_array_equal(join_rows(parts, Runner(3)), whole)

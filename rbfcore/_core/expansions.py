@@ -13,7 +13,7 @@ from rbfcore._core.arrays import Floats, Indices
 from rbfcore._core.operators import VALUE, Partial
 from rbfcore._core.parallel import Runner
 from rbfcore._core.polynomials import monomials, term_count
-from rbfcore._core.spaces import kernel_rate, space_of
+from rbfcore._core.spaces import kernel_rate, smoothing_units, space_of
 from rbfcore._core.stored import Stored
 from rbfcore.kernels import Kernel
 
@@ -47,6 +47,12 @@ class Basis:
         space = space_of(self.kernel, self.degree, self.centers.shape[1])
         space.matrix(np.ascontiguousarray(targets), self.centers, rate, *partial, out)
         return out
+
+    def diagonal(self, smoothing: Floats | None) -> Floats | None:
+        """Return what the user's smoothing adds to the diagonal of `kernel_matrix`."""
+        if smoothing is None:
+            return None
+        return np.minimum(smoothing * smoothing_units(self.kernel, self.degree, self.scale), 1e150)
 
     def polynomial_matrix(self, targets: Floats, partial: Partial = VALUE) -> Floats:
         """Return the (targets, terms) matrix of a partial derivative of the monomials."""

@@ -28,9 +28,11 @@ def take_rows(array: Floats, rows: Indices, runner: Runner) -> Floats:
 
 def join_rows(parts: list[Any], runner: Runner) -> Any:
     """Return ``np.concatenate(parts)``; on large arrays, first touching the memory makes it worth the threads."""
+    if len(parts) == 1:
+        return parts[0]
     ends = list(itertools.accumulate(map(len, parts)))
-    if len(parts) == 1 or ends[-1] <= 4 * _PIECE:
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+    if ends[-1] <= 4 * _PIECE:
+        return np.concatenate(parts)
     out = np.empty((ends[-1], *parts[0].shape[1:]), parts[0].dtype)
     runner.chunks(
         lambda run: np.concatenate(

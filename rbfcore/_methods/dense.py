@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import blas, eigvalsh, lapack
 
-from _rbfcore import small_dense
+from _rbfcore.space import LEVEL
 from rbfcore._core.arrays import Floats, Indices
 from rbfcore._core.expansions import Basis, Expansion
 from rbfcore._core.linalg.blas import serial_blas
@@ -21,14 +21,15 @@ from rbfcore._core.options import Request, settle_degree
 from rbfcore._core.parallel import Runner
 from rbfcore._core.polynomials import determined_terms, is_indispensable
 from rbfcore._core.sites import Sites
-from rbfcore._core.spaces import kernel_rate, smoothing_units, space_of
+from rbfcore._core.spaces import space_of
 from rbfcore._core.stored import Stored
 from rbfcore._methods.surface import Interpolant
 
 # Tried in turn, in roundings of the matrix's norm, when it is singular to working precision.
 _SHIFTS = (0.0, 0.25, 4.0, 64.0)
 _EXACT_CONDITION = 400  # points, up to which all eigenvalues cost no more than an estimate
-_SMALL = 400  # values; up to here, Python's overhead is most of a solve
+# Up to so many points, and values at each, one compiled call is quicker than LAPACK.
+_SMALL, _FEW_COLUMNS = 400 if LEVEL == "baseline" else 640, 64
 
 
 def admit_dense(count: int, job: str, cure: str) -> None:
@@ -45,8 +46,7 @@ class DenseSystem:
 
     def __init__(self, basis: Basis, smoothing: Floats | None, runner: Runner) -> None:
         self._basis, self._smoothing, self._runner = basis, smoothing, runner
-        units = 0.0 if smoothing is None else smoothing_units(basis.kernel, basis.degree, basis.scale)
-        self._diagonal = None if smoothing is None else np.minimum(smoothing * units, 1e150)
+        self._diagonal = basis.diagonal(smoothing)
         self._q, self._to_monomials = determined_terms(basis.local(basis.centers), basis.degree)
         self._pivots: Indices | None = None
         self._matrix = np.empty((len(basis.centers),) * 2)
@@ -151,12 +151,14 @@ class DenseSystem:
             return self.interpolate(values).kernel_part / inverse[:, None]
 
 
-def _solve_small(basis: Basis, values: Floats) -> Expansion | None:
-    """Do what `DenseSystem` does in one compiled call, unless the system needs care."""
+def _solve_small(basis: Basis, values: Floats, smoothing: Floats | None) -> Expansion | None:
+    """Do what `DenseSystem` does in one compiled call, unless the system is large or needs care."""
+    if len(values) > _SMALL or values.shape[1] > _FEW_COLUMNS:
+        return None
     space = space_of(basis.kernel, basis.degree, len(basis.origin))
     parts = np.empty(values.shape), np.empty((space.monomials, values.shape[1]))
-    frame = basis.origin, basis.scale, kernel_rate(basis.kernel, basis.degree, basis.scale)
-    solved = small_dense.interpolate(space, basis.centers, *frame, np.ascontiguousarray(values), *parts)
+    frame, sides = (basis.origin, basis.scale), np.ascontiguousarray(values)
+    solved = space.interpolate(basis.centers, *frame, basis.diagonal(smoothing), sides, *parts)
     return Expansion(basis, *parts) if solved else None
 
 
@@ -186,9 +188,9 @@ class Dense(Interpolant):
     @classmethod
     def solve(cls, basis: Basis, values: Floats, smoothing: Floats | None, runner: Runner) -> "Dense":
         """Interpolate values at the centers of a basis."""
-        with serial_blas:
-            expansion = _solve_small(basis, values) if smoothing is None and values.size <= _SMALL else None
-            if expansion is None:
+        expansion = _solve_small(basis, values, smoothing)
+        if expansion is None:
+            with serial_blas:
                 expansion = DenseSystem(basis, smoothing, runner).factor().interpolate(values)
         return cls(expansion, values, smoothing)
 

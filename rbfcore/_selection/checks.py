@@ -16,7 +16,7 @@ from rbfcore._core.sites import Sites
 from rbfcore._methods.surface import Interpolant
 from rbfcore._selection.choose import make_trial
 from rbfcore._selection.trials import Choice
-from rbfcore.kernels import Kernel, Polyharmonic
+from rbfcore.kernels import Kernel, Multiquadric, Polyharmonic
 
 _EVERY_SITE = 200  # up to here, a sample would save nothing
 _UNRELIABLE = 1e-4  # a misfit, as a share of the values' range
@@ -68,6 +68,8 @@ class Misfit:
 def doubt_given_shape(kernel: Kernel, surface: Interpolant, sites: Sites) -> None:
     """Warn if the user's epsilon does not suit the spacing."""
     if isinstance(kernel, Polyharmonic) or kernel.epsilon is None or len(sites) < 2:
+        return
+    if isinstance(kernel, Multiquadric) and surface.method != "local":  # it is never too narrow
         return
     # Local weights are exact at a site however flat the kernel is, so there no misfit gives it away.
     if doubt_shape(kernel, sites.tree, flat_too=surface.method == "local"):

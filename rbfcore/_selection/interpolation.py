@@ -81,7 +81,6 @@ def interpolate(
     frame = choose_frame(data.points, rescale, geographic)
     table, shape = read_targets(targets, data.points.shape[1])
     operator = read_operator(derivative, data.points.shape[1], shape)
-    model = fit_data(
-        data, frame, method, dataclasses.replace(request, derivative_order=operator.order), runner
-    )
-    return model._apply(operator, table, shape, runner)
+    if operator.order:
+        request = dataclasses.replace(request, derivative_order=operator.order)
+    return fit_data(data, frame, method, request, runner)._apply(operator, table, shape, runner)

@@ -7,19 +7,16 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
-from _rbfcore.space import MAX_DIMENSION, least_pivot
+from _rbfcore.space import MAX_DIMENSION
 from rbfcore._core.arrays import Floats
 from rbfcore._core.doubts import list_rows, warn
 from rbfcore._core.expansions import Basis, Expansion
 from rbfcore._core.inputs import all_finite
-from rbfcore._core.linalg.blas import serial_blas
 from rbfcore._core.operators import IDENTITY
 from rbfcore._core.options import MAX_DEGREE, MAX_TERMS
 from rbfcore._core.parallel import Runner
 from rbfcore._core.polynomials import determined_terms, monomials, term_count
-from rbfcore._core.spaces import smoothing_units
 from rbfcore._methods.dense import Dense, admit_dense
 from rbfcore.compat._nearest import Nearest
 from rbfcore.kernels import Kernel, _as_kernel
@@ -27,7 +24,6 @@ from rbfcore.kernels import Kernel, _as_kernel
 Solver = Callable[[Floats], Floats]  # from finite targets to real columns; it can be pickled
 
 _SPAN_LIMIT = 1e100
-_SMALL = 250  # up to so many points, setting up the null space costs more than Cholesky saves
 _THIN = 30  # the ratio of spans, to the power of the degree, from which a term might be dropped
 _WELL_POSED = 1e8  # the largest condition number of monomials from which SciPy gets a sound result
 
@@ -44,38 +40,15 @@ class Problem(NamedTuple):
     degree: int
 
 
-def _solve_directly(basis: Basis, values: Floats, smoothing: Floats | None) -> Expansion | None:
-    """Solve the whole system by LU, or return None if the points might not determine the polynomial."""
-    count, polynomials = len(values), basis.polynomial_matrix(basis.centers)
-    size = count + polynomials.shape[1]
-    matrix, sides = np.zeros((size, size)), np.zeros((size, values.shape[1]), order="F")
-    matrix[:count, :count], sides[:count] = basis.kernel_matrix(basis.centers), values
-    matrix[:count, count:], matrix[count:, :count] = polynomials, polynomials.T
-    if smoothing is not None:
-        units = smoothing_units(basis.kernel, basis.degree, basis.scale)
-        matrix.reshape(-1)[:: size + 1][:count] += np.minimum(smoothing * units, 1e150)
-    with serial_blas:
-        if basis.degree > 0:
-            singular = lapack.dgesdd(polynomials, compute_uv=False)[1]
-            if size > 2 * count or singular[-1] < least_pivot(basis.degree) * singular[0]:
-                return None
-        *_, solution, failed = lapack.dgesv(matrix.T, sides, overwrite_a=True, overwrite_b=True)
-    solution = np.ascontiguousarray(solution)
-    return None if failed else Expansion(basis, solution[:count], solution[count:])
-
-
 class Global:
     """One system for all the points."""
 
     def __init__(
         self, points: Floats, values: Floats, smoothing: Floats | None, kernel: Kernel, degree: int
     ) -> None:
+        admit_dense(len(points), "RBFInterpolator", "pass `neighbors`, or use rbfcore.fit")
         basis = Basis.around(kernel, degree, points)
-        found = _solve_directly(basis, values, smoothing) if len(points) <= _SMALL else None
-        if found is None:
-            admit_dense(len(points), "RBFInterpolator", "pass `neighbors`, or use rbfcore.fit")
-            found = Dense.solve(basis, values, smoothing, Runner(progress=False)).expansion
-        self._expansion = found
+        self._expansion = Dense.solve(basis, values, smoothing, Runner(progress=False)).expansion
 
     def __getstate__(self) -> tuple[Basis, Floats, Floats]:
         return self._expansion.basis, self._expansion.kernel_part, self._expansion.polynomial_part

@@ -32,6 +32,16 @@ class Space:
         second: int,
         out: NDArray[Any],
     ) -> None: ...
+    def interpolate(
+        self,
+        centers: NDArray[Any],
+        origin: NDArray[Any],
+        scale: float,
+        diagonal: NDArray[Any] | None,
+        values: NDArray[Any],
+        kernel_part: NDArray[Any],
+        polynomial_part: NDArray[Any],
+    ) -> bool: ...
 
 class Sum:
     def __init__(

@@ -113,6 +113,32 @@ cdef class Space:
                     for j in range(count):
                         row[j] += slope[j] * rate * rate
 
+    def interpolate(
+        self,
+        const double[:, ::1] centers,
+        const double[::1] origin,
+        double scale,
+        const double[::1] diagonal,
+        const double[:, ::1] values,
+        double[:, ::1] kernel_part,
+        double[:, ::1] polynomial_part,
+    ):
+        """Fill in the coefficients of a small dense interpolant, or return False if it needs more care."""
+        if self.c.monomials >= centers.shape[0]:
+            return False
+        cdef rbf_domain domain = rbf_domain(NULL, centers.shape[0], &origin[0], scale)
+        cdef Scratch scratch = Scratch(active.dense_bytes(&self.c, domain.count))
+        cdef const double *added = NULL
+        cdef bint is_solved
+        if diagonal is not None:
+            added = &diagonal[0]
+        with nogil:
+            is_solved = active.dense(
+                scratch.memory, &self.c, &domain, &centers[0, 0], added, &values[0, 0], values.shape[1],
+                &kernel_part[0, 0], &polynomial_part[0, 0] if self.c.monomials else NULL,
+            )
+        return is_solved
+
 
 cdef class Sum:
     """The kernels at some centers and the monomials of (x - origin) / scale, times their coefficients."""

@@ -44,7 +44,6 @@ static size_t lay_out(rbf_batch *b, vec *memory, const rbf_space *space, int cap
 {
     const size_t q = space->monomials, free = round_to_tiles(capacity), slots = q + free;
     size_t used = 0;
-#define TAKE(count) (used += (count), memory ? (void *)(memory + used - (count)) : NULL)
     b->space = space;
     b->anchors = (int)q;
     /* Odd strides keep rows from competing for the same cache sets. */
@@ -68,7 +67,6 @@ static size_t lay_out(rbf_batch *b, vec *memory, const rbf_space *space, int cap
     b->saved = TAKE(q * b->column_stride);
     b->lagrange = TAKE(free * (2 * q + 1));
     b->matrix = TAKE(slots * b->slot_stride);
-#undef TAKE
     return used;
 }
 
@@ -98,23 +96,6 @@ INLINE vec pick(const vec *array, const int32_t position[WIDTH])
     EACH_LANE(lane) picked[lane] = position[lane] < 0 ? 0 : array[position[lane]][lane];
     return picked;
 #endif
-}
-
-INLINE vec dot(const vec *x, const vec *y, int count)
-{
-    vec even = ZERO, odd = ZERO;
-    int i = 0;
-    for (; i + 1 < count; i += 2) {
-        even += x[i] * y[i];
-        odd += x[i + 1] * y[i + 1];
-    }
-    return (i < count ? even + x[i] * y[i] : even) + odd;
-}
-
-INLINE void subtract_multiple(vec *restrict y, const vec *restrict x, vec factor, int count)
-{
-    for (int i = 0; i < count; i++)
-        y[i] -= x[i] * factor;
 }
 
 #endif

@@ -57,6 +57,26 @@ INLINE vec *align_vectors(void *memory)
     return (vec *)((char *)memory + (-(uintptr_t)memory & (RBF_ALIGNMENT - 1)));
 }
 
+/* The next `count` vectors of `memory`, of which `used` are taken. With no memory, it only counts. */
+#define TAKE(count) (used += (count), memory ? (void *)(memory + used - (count)) : NULL)
+
+INLINE vec dot(const vec *x, const vec *y, int count)
+{
+    vec even = ZERO, odd = ZERO;
+    int i = 0;
+    for (; i + 1 < count; i += 2) {
+        even += x[i] * y[i];
+        odd += x[i + 1] * y[i + 1];
+    }
+    return (i < count ? even + x[i] * y[i] : even) + odd;
+}
+
+INLINE void subtract_multiple(vec *restrict y, const vec *restrict x, vec factor, int count)
+{
+    for (int i = 0; i < count; i++)
+        y[i] -= x[i] * factor;
+}
+
 INLINE vec vsqrt(vec x)
 {
 #if WIDTH == 8
