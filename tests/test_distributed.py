@@ -47,9 +47,15 @@ def test_it_is_lazy_and_no_task_fits_most_of_the_data_or_of_the_targets(monkeypa
     from rbfcore.distributed import _tasks
 
     sizes, solve = [], _tasks.solve_tile
-    monkeypatch.setattr(
-        _tasks, "solve_tile", lambda *a: (sizes.append((len(a[-2]), len(a[-1]))), solve(*a))[1]
-    )
+
+    def counting(*arguments):
+        points, targets = arguments[-2:]
+        sizes.append(
+            (len(_tasks.delivered(points, 3)), len(_tasks.delivered(targets, 2 + _tasks.TARGET_TAGS)))
+        )
+        return solve(*arguments)
+
+    monkeypatch.setattr(_tasks, "solve_tile", counting)
     points, crowd = np.random.default_rng(1).random((2, 16_000, 2))
     result = interpolate(points, wave(points), 0.1 + 0.1 * crowd, **FIXED)
     assert isinstance(result, da.Array)
@@ -59,6 +65,15 @@ def test_it_is_lazy_and_no_task_fits_most_of_the_data_or_of_the_targets(monkeypa
         assert_allclose(result.compute(), wave(0.1 + 0.1 * crowd), atol=1e-8)
     assert len(started) == len(set(started))
     assert (np.max(sizes, axis=0) < [6000, 4000]).all()
+    assert (np.sum(sizes, axis=0) >= 16_000).all()
+
+
+def test_the_graph_grows_with_the_tiles_and_not_with_their_square():
+    def tasks(tiles):
+        points = da.random.default_rng(0).random((1000 * tiles, 2), chunks=1000)
+        return len(interpolate(points, points[:, 0], points, kernel="linear", tile_size=1000).dask)
+
+    assert tasks(120) < 3.3 * tasks(40) < 3.3 * 40 * 50
 
 
 def test_halos_hold_the_nearest_points():

@@ -7,6 +7,7 @@ import warnings
 import dask
 import dask.array as da
 import numpy as np
+import pyarrow
 import pytest
 from distributed import Client, LocalCluster, WorkerPlugin
 from numpy.testing import assert_array_equal
@@ -66,6 +67,19 @@ def test_error_on_ship_tracks_is_that_of_one_machine(client, holdout, how):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", rbfcore.RBFWarning)  # the tracks disagree where they cross
         assert_as_good_as_one_machine(*holdout.split("baja", how))
+
+
+@pytest.mark.skipif("ARROW_DEFAULT_MEMORY_POOL" in os.environ, reason="the allocator was chosen outside")
+def test_only_workers_change_arrows_allocator(client):
+    def allocator():
+        return pyarrow.default_memory_pool().backend_name
+
+    before = allocator()
+    with dask.config.set({"scheduler": "synchronous", "dataframe.shuffle.method": "tasks"}):
+        interpolate([0, 1, 2], [0, 1, 2], [0.5]).compute()
+    tiled(EVEN, surface(EVEN), TARGETS, kernel="linear").compute()
+    assert allocator() == before
+    assert set(client.run(allocator).values()) == {"system"}
 
 
 def test_a_workers_doubts_reach_the_client(client):

@@ -8,10 +8,10 @@ import numpy as np
 import rbfcore
 from rbfcore._cli import pictures
 from rbfcore._core.arrays import Floats
+from rbfcore._core.extras import new_figure
 from rbfcore._core.grid import Grid
 from rbfcore._core.memory import require_memory
 from rbfcore._core.options import whole_number
-from rbfcore.franke._table import new_figure
 
 _PICTURE = "rbfcore-demo.png"
 _SIDE = 500

@@ -4,7 +4,8 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from rbfcore import franke
-from rbfcore.franke._table import SHAPES, SIZES, new_figure
+from rbfcore._core.extras import new_figure
+from rbfcore.franke._table import SHAPES, SIZES
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -8,11 +8,11 @@ import numpy as np
 
 from rbfcore._cli.result import Result
 from rbfcore._core.arrays import Floats
+from rbfcore._core.extras import new_figure
 from rbfcore._core.files import replacing, require_writable
 from rbfcore._core.grid import Grid
 from rbfcore._core.parallel import ALONE
 from rbfcore._core.tree import Tree
-from rbfcore.franke._table import new_figure
 
 _FORMATS = ("png", "jpg", "jpeg", "pdf", "svg")
 _MOST_PANELS = 9

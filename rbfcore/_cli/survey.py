@@ -96,10 +96,8 @@ def load(options: Namespace, at: str | None = None) -> tuple[Survey, Places | No
     numbers, lines = numbers[kept], table.lines[kept]
     if spare is not None and (numbers[:, -1] < 0).any():
         raise ValueError(f"{table.source}, line {lines[numbers[:, -1].argmin()]}: the smoothing is negative")
-    points, values = (
-        np.ascontiguousarray(numbers[:, : len(axes)]),
-        numbers[:, len(axes) : len(axes) + len(fields)],
-    )
+    points = np.ascontiguousarray(numbers[:, : len(axes)])
+    values = numbers[:, len(axes) : len(axes) + len(fields)]
     if options.geographic and (len(axes) != 2 or abs(points[:, 1]).max() > 90):
         raise ValueError(
             f"--geographic needs longitude, then latitude from -90 to 90, but the coordinates are columns "

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
+from typing import Any
 
 
 @contextlib.contextmanager
@@ -18,3 +19,10 @@ def needs_extra(extra: str, job: str, requirement: str) -> Iterator[None]:
             f'or pip install ".[{extra}]" in a checkout of rbfcore',
             name=error.name,
         ) from error
+
+
+def new_figure() -> Any:
+    """Return an empty Matplotlib figure, or say how to get Matplotlib."""
+    with needs_extra("plot", "a plot", "matplotlib"):
+        from matplotlib.figure import Figure
+    return Figure(figsize=(7, 4.5), layout="constrained")

@@ -212,3 +212,11 @@ def read_targets(targets: Any, dimension: int) -> tuple[Values, tuple[int, ...]]
             )
         )
     return numbers.reshape(-1, dimension), numbers.shape[:-1]
+
+
+def read_box(bounds: Any) -> Floats:
+    """Return the (d, 2) low and high ends of each axis."""
+    box = np.array(as_numbers(bounds, "bounds")[0], np.float64, ndmin=2)
+    if box.shape[1:] != (2,) or not (len(box) and np.isfinite(box).all() and (box[:, 0] < box[:, 1]).all()):
+        raise ValueError(f"bounds must be [(low, high), ...], finite and with low < high, not {bounds!r}")
+    return box

@@ -55,11 +55,9 @@ class Approximation(Surface):
 
     def __init__(self, design: Design, values: Floats, expansion: Expansion, bumps: Bumps | None) -> None:
         self._design, self._values, self._expansion, self._bumps = design, values, expansion, bumps
-        self.kernel, self.degree, self.centers = (
-            design.basis.kernel,
-            design.basis.degree,
-            design.basis.centers,
-        )
+        self.kernel = design.basis.kernel
+        self.degree = design.basis.degree
+        self.centers = design.basis.centers
         self._factored: Orthogonal | None = None  # kept from the fit, to spare a pass over the data
 
     @classmethod

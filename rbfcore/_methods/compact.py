@@ -29,11 +29,9 @@ class Compact(Interpolant):
 
     def __init__(self, problem: CompactProblem, solution: LayeredSum) -> None:
         self._problem, self._sum, self._largest = problem, solution, solution.largest
-        self.kernel, self.degree, self.centers = (
-            self._largest.bumps.kernel,
-            problem.degree,
-            problem.tree.points,
-        )
+        self.kernel = self._largest.bumps.kernel
+        self.degree = problem.degree
+        self.centers = problem.tree.points
 
     @classmethod
     def admit(cls, count: int, dimension: int, request: Request) -> None:
@@ -119,10 +117,8 @@ class Compact(Interpolant):
         ]
         kernel = layers[0].bumps.kernel
         kernel = kernel._with_epsilon(None) if stored.integer("multilevel", 0, 1) else kernel
-        values, smoothing = (
-            stored.floats("values", sites, columns),
-            stored.optional_floats("smoothing", sites),
-        )
+        values = stored.floats("values", sites, columns)
+        smoothing = stored.optional_floats("smoothing", sites)
         frame = stored.floats("origin", dimension), stored.number("scale", least=np.finfo(float).tiny)
         polynomial = stored.floats("polynomial", term_count(dimension, degree), columns)
         problem = CompactProblem(tree, values, smoothing, kernel, degree)

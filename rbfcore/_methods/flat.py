@@ -76,10 +76,8 @@ class Flat(Interpolant):
 
     @classmethod
     def from_state(cls, stored: Stored, sites: int, dimension: int, columns: int) -> "Flat":
-        kernel, expansion = (
-            stored.kernel(),
-            FlatExpansion.from_state(stored.part("expansion"), dimension, columns),
-        )
+        kernel = stored.kernel()
+        expansion = FlatExpansion.from_state(stored.part("expansion"), dimension, columns)
         plain = expansion.basis.plain
         stored.require(len(plain.centers) == sites, "the centers do not match the rows")
         stored.require(type(kernel) is type(plain.kernel), "the kernels do not match")

@@ -76,11 +76,9 @@ class Local(Interpolant):
 
     def __init__(self, stencils: Stencils, values: Floats) -> None:
         self._stencils, self._values = stencils, values
-        self.kernel, self.degree, self.centers = (
-            stencils.systems.kernel,
-            stencils.systems.degree,
-            stencils.tree.points,
-        )
+        self.kernel = stencils.systems.kernel
+        self.degree = stencils.systems.degree
+        self.centers = stencils.tree.points
 
     @classmethod
     def admit(cls, count: int, dimension: int, request: Request) -> None:

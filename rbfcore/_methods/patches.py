@@ -177,10 +177,8 @@ class Patches(Interpolant):
     @classmethod
     def from_state(cls, stored: Stored, sites: int, dimension: int, columns: int) -> "Patches":
         layout, degree = Layout.from_state(stored.part("layout"), sites, dimension), stored.degree(dimension)
-        points, smoothing = (
-            stored.floats("points", sites, dimension),
-            stored.optional_floats("smoothing", sites),
-        )
+        points = stored.floats("points", sites, dimension)
+        smoothing = stored.optional_floats("smoothing", sites)
         parts = (
             stored.floats("kernel_part", len(layout.domains.members), columns),
             stored.floats("polynomial_part", len(layout.domains), term_count(dimension, degree), columns),

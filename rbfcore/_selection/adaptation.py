@@ -17,7 +17,7 @@ from rbfcore._core.arrays import Floats, Indices
 from rbfcore._core.doubts import held_doubts, warn
 from rbfcore._core.expansions import Basis
 from rbfcore._core.frames import Frame, choose_frame, doubt_proportions
-from rbfcore._core.inputs import Data, ValueShape, as_numbers
+from rbfcore._core.inputs import Data, ValueShape, read_box
 from rbfcore._core.linalg.blas import serial_blas
 from rbfcore._core.operators import IDENTITY
 from rbfcore._core.options import Request, is_auto, read_kernel, settle_degree, whole_number
@@ -131,13 +131,7 @@ def adapt(
 
 
 def _read_bounds(bounds: Any) -> Floats:
-    box = np.array(as_numbers(bounds, "bounds")[0], np.float64, ndmin=2)
-    if (
-        box.shape[1:] != (2,)
-        or not len(box)
-        or not (np.isfinite(box).all() and (box[:, 0] < box[:, 1]).all())
-    ):
-        raise ValueError(f"bounds must be [(low, high), ...], finite and with low < high, not {bounds!r}")
+    box = read_box(bounds)
     if len(box) > 3:
         raise ValueError(
             f"adapt works in up to 3 dimensions, not {len(box)}, where each point would need {3 ** len(box) - 1:,} "

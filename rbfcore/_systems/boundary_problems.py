@@ -82,15 +82,12 @@ def gather_equations(problem: BoundaryProblem, runner: Runner) -> tuple[Sites, O
     table = np.ascontiguousarray(np.broadcast_to(problem.operator.coefficients[:, 0], (given, terms)))
     kept = np.append(_is_apart(inside.points, edge.tree, runner), np.ones(len(edge), bool))
     tree = Tree(np.concatenate([inside.points, edge.points])[kept], runner)
-    origins = np.flatnonzero(kept)[
-        tree.order
-    ]  # of each site, among those of the interior and then the boundary
+    # Each site's number among those of the interior and then the boundary.
+    origins = np.flatnonzero(kept)[tree.order]
 
     coefficients = np.zeros((len(kept), 1, terms + 1))
-    coefficients[: len(inside), 0, :-1], coefficients[len(inside) :, 0, -1] = (
-        inside.rows.gather(table, runner),
-        1,
-    )
+    coefficients[: len(inside), 0, :-1] = inside.rows.gather(table, runner)
+    coefficients[len(inside) :, 0, -1] = 1
     first = np.append(inside.rows.first, edge.rows.first + np.int32(given))[origins]
     if len(empty := first[~coefficients[origins].any(axis=(1, 2))]):
         raise ValueError(

@@ -127,10 +127,8 @@ class CompactSystem:
     def _inverse_factor(self) -> tuple[_Blocks, _Blocks]:
         """G and Gᵀ, with GᵀG near the inverse: row i of G is the error of predicting point i from earlier ones."""
         tree, kernel = self._bumps.tree, self._bumps.kernel
-        systems, size = (
-            LocalSystems(tree.points, kernel, -1, self._smoothing),
-            min(_NEIGHBORS, len(tree.points)),
-        )
+        systems = LocalSystems(tree.points, kernel, -1, self._smoothing)
+        size = min(_NEIGHBORS, len(tree.points))
 
         def block(part: slice) -> csr_array:
             own = np.arange(part.start, part.stop, dtype=np.int32)[:, None]

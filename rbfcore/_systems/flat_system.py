@@ -68,11 +68,9 @@ class FlatExpansion:
 
     @classmethod
     def from_state(cls, stored: Stored, dimension: int, columns: int) -> "FlatExpansion":
-        kernel, degree, centers = (
-            stored.kernel(),
-            stored.degree(dimension),
-            stored.points("centers", dimension),
-        )
+        kernel = stored.kernel()
+        degree = stored.degree(dimension)
+        centers = stored.points("centers", dimension)
         stored.require(isinstance(kernel, FLAT_KERNELS) and kernel.epsilon, "the kernel cannot be flat")
         stored.require(len(centers) <= MAX_FLAT_POINTS, "there are too many centers")
         origin, scale = stored.floats("origin", dimension), stored.number("scale", least=np.finfo(float).tiny)
@@ -100,10 +98,8 @@ class FlatSystem:
         if self._is_limit:
             plain = dataclasses.replace(plain, kernel=kernel._with_epsilon(_LIMIT / plain.scale))
         with serial_blas:
-            hull, (self._q, self._to_monomials) = (
-                Hull.of(plain.centers),
-                determined_terms(plain.local(plain.centers), degree),
-            )
+            hull = Hull.of(plain.centers)
+            self._q, self._to_monomials = determined_terms(plain.local(plain.centers), degree)
         noise = np.cos(np.arange(1.0, count + 1) ** 2)
         sides = np.pad(np.column_stack([equations.sides, noise]), ((0, self._q.shape[1]), (0, 0)))
 
@@ -127,11 +123,9 @@ class FlatSystem:
         )
 
     def _assemble(self) -> Wide:
-        points, partials, digits = (
-            self._equations.points,
-            self._equations.operator.partials,
-            self._basis.digits,
-        )
+        points = self._equations.points
+        partials = self._equations.operator.partials
+        digits = self._basis.digits
         count, rank = self._q.shape
         *blocks, values = self._basis.matrices(points, np.concatenate([partials, IDENTITY.partials]))
         rows = Wide.of(0.0, digits)

@@ -82,21 +82,17 @@ class Layout:
 
     @classmethod
     def from_state(cls, stored: Stored, sites: int, dimension: int) -> "Layout":
-        box, flags = (
-            stored.floats("box", 2, dimension),
-            stored.indices("flags", None, below=2, dtype=np.uint8),
-        )
+        box = stored.floats("box", 2, dimension)
+        flags = stored.indices("flags", None, below=2, dtype=np.uint8)
         try:
             cover = cells.Cover(box, flags)
         except ValueError as error:
             stored.require(False, str(error))
         count, members = len(cover.radii), stored.indices("members", None, below=sites)
         offsets = stored.indices("offsets", count + 1, below=len(members) + 1, dtype=np.int64)
-        scales, strengths, sizes = (
-            stored.floats("scales", count),
-            stored.floats("strengths", count),
-            np.diff(offsets),
-        )
+        scales = stored.floats("scales", count)
+        strengths = stored.floats("strengths", count)
+        sizes = np.diff(offsets)
         stored.require(min(box[1].min(), scales.min(), strengths.min()) > 0, "a size is not positive")
         is_whole = offsets[0] == 0 and offsets[-1] == len(members)
         stored.require(

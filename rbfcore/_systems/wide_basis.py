@@ -14,11 +14,8 @@ from rbfcore._core.stored import Stored
 from rbfcore.kernels import Gaussian, InverseMultiquadric, InverseQuadratic, Kernel, Multiquadric
 
 FLAT_KERNELS = (Multiquadric, Gaussian, InverseMultiquadric, InverseQuadratic)
-_POWERS = {
-    Multiquadric: (-1.0, 1),
-    InverseMultiquadric: (1.0, -1),
-    InverseQuadratic: (1.0, -2),
-}  # of √(1 + u)
+# The sign, and the power of √(1 + u).
+_POWERS = {Multiquadric: (-1.0, 1), InverseMultiquadric: (1.0, -1), InverseQuadratic: (1.0, -2)}
 
 
 def _profile(kernel: Kernel, u: Wide, order: int) -> list[Wide]:

@@ -199,10 +199,8 @@ def _build_graph(cloud: Cloud, targets: Any, operators: list[Operator], plan: Pl
     sent = add("results", [(itemgetter(0), key) for key in solved])
     results = shuffle(graph, sent, count * (tasks.RESULT_TAGS + value_shape.columns), targets.npartitions)
 
-    name, chunks = (
-        f"rbfcore-interpolate-{token}",
-        (*targets.chunks[:-1], *((size,) for size in value_shape.shape)),
-    )
+    name = f"rbfcore-interpolate-{token}"
+    chunks = (*targets.chunks[:-1], *((size,) for size in value_shape.shape))
     places = zip(np.ndindex(*map(len, chunks)), itertools.product(*targets.chunks[:-1]), results, strict=True)
     for index, shape, key in places:
         graph[(name, *index)] = (partial(tasks.gather_block, shape, value_shape), key, reported)

@@ -12,7 +12,7 @@ from rbfcore._core.parallel import Runner
 from rbfcore._methods.collocation import Collocation
 from rbfcore._systems.kansa import solve_by_gmres
 from rbfcore.franke._nodes import grid, halton
-from rbfcore.franke._table import Settings, Table
+from rbfcore.franke._table import Settings, Table, error_sizes
 from rbfcore.kernels import Multiquadric
 
 
@@ -28,10 +28,6 @@ def hill(points: Floats) -> tuple[Floats, Floats]:
     """Return the Poisson problem's solution and its Laplacian."""
     square = ((points - [0.2, -0.1]) ** 2).sum(axis=1)
     return 65 / (65 + square), 260 * (square - 65) / (65 + square) ** 3
-
-
-def _errors(misses: Floats) -> tuple[float, float]:
-    return float(np.sqrt(np.mean(misses**2))), float(abs(misses).max())
 
 
 def _b_spline(points: Floats, values: Floats, delta: float, order: int, settings: Settings) -> rbfcore.Model:
@@ -65,7 +61,7 @@ def quartic(settings: Settings) -> Table:
     values, exact = (np.maximum(np.hypot(*table.T) - 0.6, 0) ** 4 for table in (points, targets))
     models = {order: _b_spline(points, values, 0.5, order, settings) for order in (0, 10)}
     rows = [
-        (order, model.condition, _errors(model(targets) - exact)[0], "about 1e-5" if order else None)
+        (order, model.condition, error_sizes(model(targets) - exact)[0], "about 1e-5" if order else None)
         for order, model in models.items()
     ]
     note = "The paper's condition falls five orders. It gives no points or delta; ours are a grid and 0.5."
@@ -84,7 +80,7 @@ def flat_poisson(settings: Settings) -> Table:
                 )
                 for solver in ("direct", "flat")
             )
-        errors = (_errors(model(targets) - hill(targets)[0])[1] for model in (direct, flat))
+        errors = (error_sizes(model(targets) - hill(targets)[0])[1] for model in (direct, flat))
         rows.append((epsilon or "LOOCV", *errors, None if epsilon else 1e-11))
     return Table("Largest error on the unit disk", ["epsilon", "direct", "flat", "paper"], rows)
 
@@ -115,7 +111,7 @@ def variable_shape(settings: Settings) -> Table:
     cases = ("dense", Multiquadric(10), (0.013, 0.067)), ("variable_shape", Multiquadric(), (0.004, 0.026))
     for method, kernel, paper in cases:
         model = rbfcore.fit(points, values, method=method, kernel=kernel, threads=settings.threads)
-        rows.append((method, *_errors(model(targets) - exact), *paper))
+        rows.append((method, *error_sizes(model(targets) - exact), *paper))
     note = "The paper's points and sigmoid are not given; ours are Halton's and (tanh(9y - 9x) + 1) / 2."
     return Table(
         "A front on 67 points", ["method", "rms", "largest", "paper rms", "paper largest"], rows, note

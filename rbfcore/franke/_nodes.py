@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from rbfcore._core.arrays import Floats
+from rbfcore._core.inputs import read_box
 from rbfcore._core.memory import require_memory
 from rbfcore._core.options import whole_number
 
@@ -30,7 +31,7 @@ def grid(side: int, bounds: Any = _UNIT_SQUARE) -> Floats:
     >>> grid(2).tolist()
     [[0.0, 0.0], [0.0, 1.0], [1.0, 0.0], [1.0, 1.0]]
     """
-    box, side = _box(bounds), whole_number(side, "side", 0)
+    box, side = read_box(bounds), whole_number(side, "side", 0)
     _require_room(side ** len(box), box)
     axes = np.meshgrid(*(np.linspace(low, high, side) for low, high in box), indexing="ij", copy=False)
     return np.stack(axes, axis=-1).reshape(-1, len(box))
@@ -57,7 +58,7 @@ def halton(count: int, bounds: Any = _UNIT_SQUARE) -> Floats:
     """
     from scipy.stats import qmc  # slow to import
 
-    box, count = _box(bounds), whole_number(count, "count", 0)
+    box, count = read_box(bounds), whole_number(count, "count", 0)
     _require_room(count, box)
     unit = qmc.Halton(len(box), scramble=False).random(count + 1)[1:]
     return np.ascontiguousarray(box[:, 0] + unit * (box[:, 1] - box[:, 0]))
@@ -88,16 +89,9 @@ def jittered(side: int, bounds: Any = _UNIT_SQUARE, *, jitter: float = 0.25, see
     """
     if not 0 <= jitter <= 0.5:
         raise ValueError(f"jitter must be from 0 to 0.5 grid steps, not {jitter!r}")
-    points, (low, high) = grid(side, bounds), _box(bounds).T
+    points, (low, high) = grid(side, bounds), read_box(bounds).T
     moves = np.random.default_rng(seed).uniform(-jitter, jitter, points.shape)
     return np.clip(points + moves * (high - low) / max(side - 1, 1), low, high)
-
-
-def _box(bounds: Any) -> Floats:
-    box = np.array(bounds, dtype=np.float64, ndmin=2)
-    if box.shape[1:] != (2,) or not np.isfinite(box).all() or not (box[:, 0] < box[:, 1]).all():
-        raise ValueError(f"bounds must be [(low, high), ...], finite and with low < high, not {bounds!r}")
-    return box
 
 
 def _require_room(count: int, box: Floats) -> None:

@@ -5,7 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from rbfcore._core.extras import needs_extra
+import numpy as np
+
+from rbfcore._core.arrays import Floats
+from rbfcore._core.extras import new_figure
 
 Case = TypeVar("Case")
 
@@ -96,11 +99,9 @@ class Table:
         figure.savefig(path, dpi=150)
 
 
-def new_figure() -> Any:
-    """Return an empty Matplotlib figure, or say how to get Matplotlib."""
-    with needs_extra("plot", "a plot", "matplotlib"):
-        from matplotlib.figure import Figure
-    return Figure(figsize=(7, 4.5), layout="constrained")
+def error_sizes(errors: Floats) -> tuple[float, float]:
+    """Return the root mean square and the largest."""
+    return float(np.sqrt(np.mean(errors**2))), float(abs(errors).max())
 
 
 def _format(value: Any) -> str:

@@ -8,17 +8,13 @@ from rbfcore._core.arrays import Floats
 from rbfcore._core.linalg.blas import serial_blas
 from rbfcore.franke._functions import F2
 from rbfcore.franke._nodes import grid, halton
-from rbfcore.franke._table import Settings, Table
+from rbfcore.franke._table import Settings, Table, error_sizes
 from rbfcore.kernels import Multiquadric
 
 
 def _waves(points: Floats) -> Floats:
     x, y = points.T
     return 2 * np.cos(10 * x) * np.sin(10 * y) + np.sin(10 * x * y)
-
-
-def _sizes(errors: Floats) -> tuple[float, float]:
-    return float(np.sqrt(np.mean(errors**2))), float(abs(errors).max())
 
 
 def close_pair(settings: Settings) -> Table:
@@ -38,8 +34,8 @@ def close_pair(settings: Settings) -> Table:
         "Bozzini and Lenarduzzi, Example 3: interpolation on all points, and least squares on those kept",
         ["centers", "condition", "paper's condition", "rms", "largest", "paper's rms", "paper's largest"],
         [
-            (len(points), condition, 2.1e19, *_sizes(plain - exact), 6.5e-3, 1.2e-2),
-            (len(kept), model.condition, 6.6e10, *_sizes(model(targets) - exact), 6.5e-3, 1.2e-1),
+            (len(points), condition, 2.1e19, *error_sizes(plain - exact), 6.5e-3, 1.2e-2),
+            (len(kept), model.condition, 6.6e10, *error_sizes(model(targets) - exact), 6.5e-3, 1.2e-1),
         ],
         "The paper's points are not given. These are 148 Halton points and one more; errors are on a 61 x 61 grid.",
     )
@@ -56,7 +52,7 @@ def significant_subset(settings: Settings) -> Table:
             )
             for name in placements
         )
-        rows.append((count, *(_sizes(model(targets) - F2(targets))[0] for model in models)))
+        rows.append((count, *(error_sizes(model(targets) - F2(targets))[0] for model in models)))
     return Table(
         f"A significant subset: rms error on F2, by thin plate splines fitted to {len(points):,} Halton points",
         ["centers", *placements],
