@@ -7,7 +7,8 @@ from rbfcore.kernels import Multiquadric
 
 
 class SmallFits:
-    params = ("flat", "variable_shape")
+    params = (["flat", "variable_shape"],)
+    param_names = ("method",)
 
     def setup(self, method: str) -> None:
         self.points, self.targets = franke.halton(67), franke.grid(100)
@@ -19,12 +20,13 @@ class SmallFits:
     def time_evaluate(self, method: str) -> None:
         self.model(self.targets)
 
-    def peakmem_evaluate(self, method: str) -> None:
-        self.model(self.targets)
+    peakmem_fit = time_fit
+    peakmem_evaluate = time_evaluate
 
 
 class Collocation:
-    params = ("flat", "direct", "gmres", "local")
+    params = (["flat", "direct", "gmres", "local"],)
+    param_names = ("solver",)
     timeout = 300
 
     def setup(self, solver: str) -> None:
@@ -35,5 +37,4 @@ class Collocation:
     def time_poisson(self, solver: str) -> None:
         rbfcore.collocate(*self.points, 1, 0, kernel=self.kernel, solver=solver)
 
-    def peakmem_poisson(self, solver: str) -> None:
-        self.time_poisson(solver)
+    peakmem_poisson = time_poisson

@@ -25,11 +25,10 @@ class MillionRows:
     def time_read(self) -> None:
         Table(self.path, Dialect()).read([0, 1, 2])
 
-    def peakmem_read(self) -> None:
-        self.time_read()
-
     def time_write(self) -> None:
         write(self.result, self.path)
+
+    peakmem_read = time_read
 
 
 class SavedModel:
@@ -48,3 +47,5 @@ class SavedModel:
 
     def time_load(self) -> None:
         rbfcore.load(self.path)
+
+    peakmem_load = time_load

@@ -1,6 +1,4 @@
-"""The implicit method on Table 6 of Yao et al., beside a general sparse solver."""
-
-from scipy.sparse.linalg import splu
+"""The implicit method on Table 6 of Yao et al.."""
 
 import rbfcore
 from rbfcore import franke
@@ -25,19 +23,3 @@ class Implicit:
         rbfcore.implicit(self.points, self.values, self.targets, algorithm=algorithm, kernel=kernel)
 
     peakmem_solve = time_solve
-
-
-class SuperLU:
-    """The peer for Algorithm 1 on the smaller size: only the factorisation of its normal equations."""
-
-    number, repeat, warmup_time, timeout = 1, 1, 0, 600
-
-    def setup(self) -> None:
-        points, targets = franke.grid(350), franke.halton(117_500)
-        matrix = rbfcore.implicit(
-            points, franke.F1(points), targets, algorithm=1, kernel=TABLE_6_KERNEL
-        ).matrix
-        self.normal = (matrix.T @ matrix).tocsc()
-
-    def time_factor(self) -> None:
-        splu(self.normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})

@@ -68,6 +68,8 @@ class Selection:
     def time_loocv(self) -> None:
         rbfcore.loocv(self.points[:2000], self.values[:2000], "thin_plate")
 
+    peakmem_smoothing = time_smoothing
+    peakmem_shape = time_shape
     peakmem_loocv = time_loocv
 
 
