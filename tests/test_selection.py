@@ -178,3 +178,28 @@ def test_select_shape_minimises_the_residuals_within_its_bounds():
     ) == kernels.Matern(20, 2.5)
     with pytest.raises(ValueError, match="bounds"):
         rbfcore.select_shape(points, F1(points), "gaussian", bounds=(3, 1))
+
+
+def test_refit_warns_when_it_averages_repeats_that_disagree():
+    points = [np.nan, 0, 1, 2, 1, 3]
+    model = rbfcore.fit(points, [0, 0, 1, 2, 1, 3], kernel="linear", nan_policy="omit")
+    assert model.refit([9, 0, 5, 2, 5, 3])([1]) == pytest.approx(5)
+    with pytest.warns(rbfcore.RBFWarning, match=r"1 site is repeated.* up to 2 \(rows 2, 4\)"):
+        assert model.refit([9, 0, 5, 2, 7, 3])([1]) == pytest.approx(6)
+
+
+@pytest.mark.parametrize("smoothing", [0, np.arange(100) % 2], ids=["exact", "half smoothed"])
+@pytest.mark.parametrize("method", ["dense", "patches"])
+def test_refit_warns_when_the_kernel_cannot_follow_the_new_values(method, smoothing):
+    points = np.random.default_rng(0).random((100, 2))
+    kernel = rbfcore.kernels.Gaussian(0.05)
+    model = rbfcore.fit(points, np.ones(100), method=method, kernel=kernel, smoothing=smoothing)
+    with pytest.warns(rbfcore.RBFWarning, match="too flat"):
+        model.refit(np.sin(9 * points[:, 0]))
+
+
+def test_refit_takes_smoothed_points_for_no_misfit():
+    points, noise = np.random.default_rng(0).random((2, 100, 2))
+    for smoothing in (1.0, np.arange(100) % 2):
+        refitted = rbfcore.fit(points, points, kernel="linear", smoothing=smoothing).refit(noise)
+        assert abs(refitted(points) - noise).max() > 0.1

@@ -11,7 +11,7 @@ from rbfcore._core.frames import Frame
 from rbfcore._core.inputs import Data
 from rbfcore._core.operators import Operator, read_operator, require_smoothness
 from rbfcore._core.parallel import Runner
-from rbfcore._core.sites import Rows
+from rbfcore._core.rows import Rows
 from rbfcore._methods.implicit import ImplicitSystem
 
 

@@ -18,8 +18,9 @@ from rbfcore._core.memory import require_memory
 from rbfcore._core.operators import IDENTITY, Operator
 from rbfcore._core.parallel import Runner
 from rbfcore._core.stored import Stored
+from rbfcore._methods.misfit import doubt_refit
 from rbfcore._methods.setting import Setting
-from rbfcore._methods.surface import Surface
+from rbfcore._methods.surface import Interpolant, Surface
 from rbfcore.kernels import Kernel
 
 _LEAST_BLOCK = 1 << 18
@@ -248,6 +249,11 @@ class Model:
         -------
         Model
 
+        Warns
+        -----
+        RBFWarning
+            If repeated sites disagree, or the kernel is too flat or smooth to pass through the new values.
+
         Examples
         --------
         >>> import rbfcore
@@ -268,6 +274,8 @@ class Model:
         means = rows.gather(table, runner)
         envelope = None if setting.envelope is None else setting.envelope.for_values(means)
         surface = self._surface.refit(means, runner)
+        if isinstance(surface, Interpolant) and envelope is not None:
+            doubt_refit(surface, table, means, setting.smoothing, rows, envelope, runner)
         return Model(surface, dataclasses.replace(setting, value_shape=value_shape, envelope=envelope))
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -11,7 +11,7 @@ from rbfcore._core.arrays import Floats
 from rbfcore._core.frames import Frame, restore_frame
 from rbfcore._core.inputs import ValueShape
 from rbfcore._core.plausibility import Envelope
-from rbfcore._core.sites import Rows
+from rbfcore._core.rows import Rows
 from rbfcore._core.stored import Stored
 
 

@@ -23,7 +23,8 @@ from rbfcore._core.operators import IDENTITY
 from rbfcore._core.options import Request, is_auto, read_kernel, settle_degree, whole_number
 from rbfcore._core.parallel import Runner
 from rbfcore._core.plausibility import Envelope
-from rbfcore._core.sites import Rows, gather_sites
+from rbfcore._core.rows import Rows
+from rbfcore._core.sites import gather_sites
 from rbfcore._methods.adaptive import Adaptive, Round
 from rbfcore._methods.dense import Dense, DenseSystem, admit_dense
 from rbfcore._methods.model import Model

@@ -14,8 +14,9 @@ from rbfcore._core.memory import require_memory
 from rbfcore._core.options import is_auto, read_degree, read_kernel, settle_degree, whole_number
 from rbfcore._core.parallel import Runner
 from rbfcore._core.plausibility import Envelope
+from rbfcore._core.rows import Rows
 from rbfcore._core.shape_limits import doubt_shape
-from rbfcore._core.sites import Rows, gather_sites
+from rbfcore._core.sites import gather_sites
 from rbfcore._core.thinning import thinned
 from rbfcore._core.tree import Tree
 from rbfcore._methods.approximation import Approximation

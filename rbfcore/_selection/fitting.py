@@ -12,13 +12,14 @@ from rbfcore._core.options import Request, is_auto, read_degree, read_kernel, re
 from rbfcore._core.parallel import Runner
 from rbfcore._core.plausibility import Envelope
 from rbfcore._core.sites import Sites, gather_sites
+from rbfcore._methods.misfit import Misfit
 from rbfcore._methods.model import Model
 from rbfcore._methods.patches import least_patch
 from rbfcore._methods.setting import Setting
 from rbfcore._methods.surface import Interpolant
 from rbfcore._methods.table import SURFACES
-from rbfcore._selection.checks import Misfit, doubt_given_shape
 from rbfcore._selection.choose import choose, make_trial, reconsider
+from rbfcore._selection.given_shape import doubt_given_shape
 from rbfcore._selection.trials import Choice
 from rbfcore.kernels import Kernel
 
@@ -188,10 +189,11 @@ def _checked(
     """Return the surface with any doubts about it raised, or patches if they keep digits that it lost."""
     if choice is not None and choice.smoothing:
         sites = sites.smoothed(choice.smoothing)
-    misfit = Misfit.of(surface, sites, envelope, runner)
+    against = sites.values, sites.smoothing, sites.rows, envelope
+    misfit = Misfit.of(surface, *against, runner)
     if may_split and not misfit.share <= _TRY_PATCHES:
         surface = METHODS["patches"].fit(sites, Request(surface.kernel, surface.degree), runner)
-        misfit = Misfit.of(surface, sites, envelope, runner)
+        misfit = Misfit.of(surface, *against, runner)
     if not misfit.doubt(surface.kernel) and request.kernel is not None:
         doubt_given_shape(request.kernel, surface, sites)
     return surface

@@ -13,7 +13,8 @@ from rbfcore._core.frames import Frame, choose_frame, doubt_proportions
 from rbfcore._core.inputs import read_data, read_points, read_targets
 from rbfcore._core.options import Request, is_auto, read_degree, read_kernel, whole_number
 from rbfcore._core.parallel import Runner
-from rbfcore._core.sites import Rows, gather_sites
+from rbfcore._core.rows import Rows
+from rbfcore._core.sites import gather_sites
 from rbfcore._methods.implicit import ImplicitSystem, Layout, admit_implicit
 from rbfcore._methods.implicit_solution import ImplicitSolution
 from rbfcore._selection.validation import best_shape

@@ -10,7 +10,8 @@ from rbfcore._core.doubts import list_rows
 from rbfcore._core.inputs import Data, as_numbers, read_data
 from rbfcore._core.operators import VALUE, Operator, read_operator
 from rbfcore._core.parallel import Runner
-from rbfcore._core.sites import Rows, Sites, gather_sites
+from rbfcore._core.rows import Rows
+from rbfcore._core.sites import Sites, gather_sites
 from rbfcore._core.tree import Tree
 
 _SAME_SITE = 1e-4  # of the distance to the next point

@@ -1,0 +1,35 @@
+"""The check that the shape which the user gave suits the data."""
+
+import numpy as np
+
+from rbfcore._core.options import Request
+from rbfcore._core.shape_limits import doubt_shape, narrowest, warn_of_shape
+from rbfcore._core.sites import Sites
+from rbfcore._methods.surface import Interpolant
+from rbfcore._selection.choose import make_trial
+from rbfcore._selection.trials import Choice
+from rbfcore.kernels import Kernel, Multiquadric, Polyharmonic
+
+# A kernel that falls below this share of its peak at the next point is cross-validated. It is too narrow if
+# it then errs by this share of the range, and this many times as much as a spline with no shape.
+_SUSPECT_OVERLAP, _LARGE_ERROR, _FAR_WORSE = 0.45, 0.04, 5.0
+
+
+def doubt_given_shape(kernel: Kernel, surface: Interpolant, sites: Sites) -> None:
+    """Warn if the user's epsilon does not suit the spacing."""
+    if isinstance(kernel, Polyharmonic) or kernel.epsilon is None or len(sites) < 2:
+        return
+    if isinstance(kernel, Multiquadric) and surface.method != "local":  # it is never too narrow
+        return
+    # Local weights are exact at a site however flat the kernel is, so there no misfit gives it away.
+    if doubt_shape(kernel, sites.tree, flat_too=surface.method == "local"):
+        return
+    is_suspect = kernel.epsilon * sites.tree.spacing() > narrowest(kernel, sites.dimension, _SUSPECT_OVERLAP)
+    if is_suspect and len(sites) > 2 * sites.dimension + 2:
+        trial = make_trial(sites, "patches", Request())
+        own, spline = (
+            trial.errors(choice, False).left_out
+            for choice in (Choice(kernel, min(surface.degree, 1)), Choice(Polyharmonic(2), 1))
+        )
+        if (own > np.maximum(_LARGE_ERROR, _FAR_WORSE * spline)).any():
+            warn_of_shape(kernel, "narrow", sites.tree.spacing())
