@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from _rbfcore.domains import Solver
-from rbfcore._core.arrays import Floats, Indices
+from rbfcore._core.arrays import AlignedWhenUnpickled, Floats, Indices
 from rbfcore._core.operators import Operator
 from rbfcore._core.polynomials import term_count
 from rbfcore._core.spaces import space_of
@@ -13,7 +13,7 @@ from rbfcore.kernels import Kernel, Matern
 
 
 @dataclass(frozen=True)
-class Domains:
+class Domains(AlignedWhenUnpickled):
     """Sets of points, laid out like the rows of a CSR array; so are results with an entry for each member.
 
     A domain may be empty, and none may exceed `MAX_NEIGHBORS`. Without `centres` and `scales`, each is

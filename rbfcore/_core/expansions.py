@@ -9,7 +9,7 @@ import numpy as np
 
 from _rbfcore.scans import enclose
 from _rbfcore.space import Sum
-from rbfcore._core.arrays import Floats, Indices
+from rbfcore._core.arrays import AlignedWhenUnpickled, Floats, Indices
 from rbfcore._core.operators import VALUE, Partial
 from rbfcore._core.parallel import Runner
 from rbfcore._core.polynomials import monomials, term_count
@@ -19,7 +19,7 @@ from rbfcore.kernels import Kernel
 
 
 @dataclass(frozen=True)
-class Basis:
+class Basis(AlignedWhenUnpickled):
     """Kernels at some centers, and monomials of ``(x - origin) / scale``.
 
     Polyharmonic kernels are in those local units too wherever the polynomials absorb the change.
@@ -71,12 +71,15 @@ class Basis:
 
 
 @dataclass(frozen=True)
-class Expansion:
+class Expansion(AlignedWhenUnpickled):
     """A basis with its coefficients."""
 
     basis: Basis
     kernel_part: Floats  # (centers, columns), C order
     polynomial_part: Floats  # (terms, columns), C order
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: item for name, item in vars(self).items() if name != "_expand"}
 
     @functools.cached_property
     def _expand(self) -> Callable[[Floats, Indices, Floats], None]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from _rbfcore.scans import value_range
 from _rbfcore.space import MAX_DIMENSION
-from rbfcore._core.arrays import Floats, Indices, Mask, Values
+from rbfcore._core.arrays import Floats, Indices, Mask, Values, aligned
 from rbfcore._core.tree import MAX_POINTS
 
 _FLOAT = np.dtype(np.float64)
@@ -33,7 +33,7 @@ def as_numbers(array: Any, name: str, *, allow_complex: bool = False) -> tuple[V
             raise TypeError(f"{name} must hold only numbers: {error}") from None
     if numbers.dtype.kind not in ("biufc" if allow_complex else "biuf"):
         raise TypeError(f"{name} must hold {'' if allow_complex else 'real '}numbers, not {numbers.dtype}")
-    return numbers if numbers.flags.aligned else numbers.copy(), mask
+    return aligned(numbers), mask
 
 
 def all_finite(array: Values) -> bool:

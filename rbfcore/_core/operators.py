@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rbfcore._core.arrays import Indices, Values
+from rbfcore._core.arrays import AlignedWhenUnpickled, Indices, Values
 from rbfcore._core.inputs import all_finite, as_numbers
 from rbfcore.kernels import Kernel
 
@@ -16,7 +16,7 @@ VALUE: Partial = (-1, -1)
 
 
 @dataclass(frozen=True)
-class Operator:
+class Operator(AlignedWhenUnpickled):
     """One or more sums of partial derivatives: output o at target i is ``coefficients[i, o] @ partials``."""
 
     partials: Indices  # (terms, 2), int32

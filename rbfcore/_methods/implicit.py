@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from rbfcore._core.arrays import Floats, Indices
+from rbfcore._core.arrays import AlignedWhenUnpickled, Floats, Indices, aligned
 from rbfcore._core.domains import Domains, LocalSystems, chunk_size
 from rbfcore._core.doubts import list_rows, warn
 from rbfcore._core.linalg.least_squares import solve_least_squares
@@ -51,7 +51,7 @@ def _twins(sites: Sites, targets: Floats, runner: Runner) -> Indices:
     return twins
 
 
-class Layout:
+class Layout(AlignedWhenUnpickled):
     """The domain of each site. Its members are `nodes`: the M distinct targets, followed by the N sites."""
 
     def __init__(
@@ -77,8 +77,9 @@ class Layout:
         return {**vars(self), "sites": {**vars(self.sites), "tree": self.sites.points}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        tree = Tree(state["sites"]["tree"], Runner())  # a tree cannot be pickled, but grows again the same
-        vars(self).update(state, sites=Sites(**{**state["sites"], "tree": tree}))
+        fields = {name: aligned(item) for name, item in state["sites"].items()}
+        tree = Tree(fields.pop("tree"), Runner())  # a tree cannot be pickled, but grows again the same
+        super().__setstate__({**state, "sites": Sites(tree, **fields)})
 
     def _find_domains(self, neighbors: int, runner: Runner) -> Domains:
         points, count = self.sites.points, len(self.targets)

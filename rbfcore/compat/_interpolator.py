@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbfcore._core.arrays import Floats, Values
+from rbfcore._core.arrays import Floats, Values, aligned
 from rbfcore._core.inputs import ValueShape, all_finite
 from rbfcore._core.polynomials import monomial_tables, term_count
 from rbfcore.compat._solvers import Problem, make_solver
@@ -154,7 +154,7 @@ class RBFInterpolator:
         -------
         (M, ...) ndarray
         """
-        targets = np.asarray(x, np.float64, order="C")
+        targets = aligned(np.asarray(x, np.float64, order="C"))
         if targets.ndim != 2:
             raise ValueError(
                 f"`x` must be a 2-dimensional array with a point in each row, not {targets.shape}"

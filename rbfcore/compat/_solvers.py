@@ -11,7 +11,7 @@ import numpy as np
 from _rbfcore.space import MAX_DIMENSION
 from rbfcore._core.arrays import Floats
 from rbfcore._core.doubts import list_rows, warn
-from rbfcore._core.expansions import Basis, Expansion
+from rbfcore._core.expansions import Basis
 from rbfcore._core.inputs import all_finite
 from rbfcore._core.operators import IDENTITY
 from rbfcore._core.options import MAX_DEGREE, MAX_TERMS
@@ -49,12 +49,6 @@ class Global:
         admit_dense(len(points), "RBFInterpolator", "pass `neighbors`, or use rbfcore.fit")
         basis = Basis.around(kernel, degree, points)
         self._expansion = Dense.solve(basis, values, smoothing, Runner(progress=False)).expansion
-
-    def __getstate__(self) -> tuple[Basis, Floats, Floats]:
-        return self._expansion.basis, self._expansion.kernel_part, self._expansion.polynomial_part
-
-    def __setstate__(self, state: tuple[Basis, Floats, Floats]) -> None:
-        self._expansion = Expansion(*state)
 
     def __call__(self, targets: Floats) -> Floats:
         return self._expansion.evaluate(targets, IDENTITY.partials, Runner(progress=False))[:, 0]
