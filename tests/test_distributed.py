@@ -76,6 +76,14 @@ def test_the_graph_grows_with_the_tiles_and_not_with_their_square():
     assert tasks(120) < 3.3 * tasks(40) < 3.3 * 40 * 50
 
 
+def test_a_shuffle_through_one_disk_is_refused_on_another_machine(monkeypatch):
+    with dask.config.set({"dataframe.shuffle.method": "disk"}):
+        result = interpolate(POINTS, VALUES, TARGETS, **FIXED)
+    monkeypatch.setattr("platform.node", lambda: "elsewhere")
+    with pytest.raises(ValueError, match="connect the Client before"):
+        result.compute()
+
+
 def test_halos_hold_the_nearest_points():
     result = interpolate(POINTS, VALUES, TARGETS, method="local", kernel="thin_plate", neighbors=20, **TILES)
     assert_allclose(result, RBFInterpolator(POINTS, VALUES, 20)(TARGETS), atol=1e-11)

@@ -5,6 +5,8 @@ way, and with a column for each of ours that took most of a worker's memory.
 """
 
 import os
+import platform
+from functools import partial
 from typing import Any
 
 import dask
@@ -12,6 +14,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from dask.utils import get_default_shuffle_method
 from distributed import get_worker
 
 from rbfcore._core.arrays import Floats, Indices
@@ -53,6 +56,16 @@ def delivered(frame: Any, columns: int) -> Floats:
     return np.frombuffer(b"".join(parcel.as_buffer() for parcel in parcels)).reshape(-1, columns)
 
 
+def _only_on(machine: str, frame: Any) -> Any:
+    """Pass a frame on, unless it was read from another machine's disk, which has only some of the rows."""
+    if platform.node() != machine:
+        raise ValueError(
+            f"this job shuffles through the disk of {machine}, but is running on {platform.node()}; "
+            "connect the Client before calling interpolate"
+        )
+    return frame
+
+
 def shuffle(graph: dict[Any, Any], sources: list[Any], numbers: int, count: int) -> list[Any]:
     """Add tasks that deliver the `addressed` frames at some keys, and return the keys of the `count` destinations.
 
@@ -60,10 +73,19 @@ def shuffle(graph: dict[Any, Any], sources: list[Any], numbers: int, count: int)
     """
     # Dask's defaults scale best, but each works only with a cluster, or only without.
     is_small = 8 * numbers < _SMALL_BYTES and len(sources) * count <= _FEW_PARCELS
-    method = dask.config.get("dataframe.shuffle.method", None) or ("tasks" if is_small else None)
+    method = dask.config.get("dataframe.shuffle.method", None) or (
+        "tasks" if is_small else get_default_shuffle_method()
+    )
     empty = addressed(np.empty((0, 1)), np.empty(0, int))
     frame = dd.from_graph({}, empty, (None,) * (len(sources) + 1), sources, "rbfcore-rows")
     frame = frame.set_index("to", divisions=list(range(count + 1)), shuffle_method=method)
     frame = frame.optimize(fuse=False)
     graph.update(frame.__dask_graph__())
-    return frame.__dask_keys__()
+    keys = frame.__dask_keys__()
+    if method != "disk":
+        return list(keys)
+    guarded = [(f"rbfcore-at-home-{name}", number) for name, number in keys]
+    graph.update(
+        (new, (partial(_only_on, platform.node()), key)) for new, key in zip(guarded, keys, strict=True)
+    )
+    return guarded
