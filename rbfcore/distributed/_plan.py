@@ -207,6 +207,4 @@ def make_plan(cloud: Cloud, targets: Any, options: Options) -> Plan:
         parts = [glean(shared, where, *block) for block in cloud.blocks()]
         shared = _task(_settle)(shared, where, _reduce(_task(_join_gleanings, columns.dimension), parts))
     plan, loads = dask.compute(shared, loads)
-    return dataclasses.replace(
-        plan, shifts=np.cumsum([0, *np.maximum(np.round(loads / size), 1).astype(int)])
-    )
+    return dataclasses.replace(plan, shifts=np.cumsum([0, *np.maximum(loads // size, 1)]))

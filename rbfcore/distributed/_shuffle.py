@@ -67,9 +67,9 @@ def _only_on(machine: str, frame: Any) -> Any:
 
 
 def shuffle(graph: dict[Any, Any], sources: list[Any], numbers: int, count: int) -> list[Any]:
-    """Add tasks that deliver the `addressed` frames at some keys, and return the keys of the `count` destinations.
+    """Add tasks that deliver the `addressed` frames at some keys to `count` destinations.
 
-    `numbers` is roughly the size of all the tables together.
+    Returns a task's argument for each destination. `numbers` is roughly the size of all the tables together.
     """
     # Dask's defaults scale best, but each works only with a cluster, or only without.
     is_small = 8 * numbers < _SMALL_BYTES and len(sources) * count <= _FEW_PARCELS
@@ -82,10 +82,4 @@ def shuffle(graph: dict[Any, Any], sources: list[Any], numbers: int, count: int)
     frame = frame.optimize(fuse=False)
     graph.update(frame.__dask_graph__())
     keys = frame.__dask_keys__()
-    if method != "disk":
-        return list(keys)
-    guarded = [(f"rbfcore-at-home-{name}", number) for name, number in keys]
-    graph.update(
-        (new, (partial(_only_on, platform.node()), key)) for new, key in zip(guarded, keys, strict=True)
-    )
-    return guarded
+    return [(partial(_only_on, platform.node()), key) if method == "disk" else key for key in keys]
