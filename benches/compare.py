@@ -2,63 +2,29 @@
 
     python benches/compare.py [JOB ...] [--surveys FOLDER] [--plot PNG]
 
-Needs the `bench` extra. Each time is the best of a few runs.
+Needs the `bench` extra. Unless it says otherwise, each time is the best of a few runs.
 """
 
 import argparse
+import cProfile
 import importlib
+import pstats
 import sys
-import time
-import timeit
 import warnings
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import peers
 from scipy.interpolate import RBFInterpolator
+from timing import in_turn, largest, race, root_mean_square, timed
 
 import rbfcore
-from rbfcore import franke
+from rbfcore import franke, kernels
 
 Array = np.ndarray
-
-
-def timed(job: Callable[[], Any], budget: float = 3.0) -> tuple[float, Any]:
-    """Return the best time of as many runs as fit in the budget, and the result."""
-    times: list[float] = []
-    while sum(times) < budget and len(times) < 15:
-        start = time.perf_counter()
-        result = job()
-        times.append(time.perf_counter() - start)
-    return min(times), result
-
-
-def largest(errors: Array) -> float:
-    return float(np.nanmax(abs(errors)))
-
-
-def root_mean_square(errors: Array) -> float:
-    return float(np.sqrt(np.mean(errors**2)))
-
-
-def race(
-    title: str, entrants: dict[str, Callable[..., Array]], job: tuple, exact: Array, norm: Any = largest
-) -> None:
-    """Run each entrant on one job. Ratios are to the first."""
-    print(f"\n{title}\n  {'':34}{'seconds':>9}{'ratio':>8}  {norm.__name__.replace('_', ' ')} error")
-    first = None
-    for name, entrant in entrants.items():
-        try:
-            seconds, result = timed(lambda entrant=entrant: entrant(*job))
-        except ImportError as error:
-            print(f"  {name:34} skipped: {error}")
-            continue
-        first = first or seconds
-        print(f"  {name:34}{seconds:9.3f}{seconds / first:8.1f}  {norm(result - exact):.4g}", flush=True)
 
 
 def random_f1(count: int) -> tuple[Array, Array, Array]:
@@ -98,7 +64,7 @@ def weights(_: argparse.Namespace) -> None:
 
 
 def implicit(_: argparse.Namespace) -> None:
-    points, targets, kernel = franke.grid(350), franke.halton(117_500), rbfcore.kernels.Gaussian(4.826**0.5)
+    points, targets, kernel = franke.grid(350), franke.halton(117_500), kernels.Gaussian(4.826**0.5)
     values = franke.F1(points)
     ours, solution = timed(lambda: rbfcore.implicit(points, values, targets, algorithm=1, kernel=kernel), 6)
     normal = (solution.matrix.T @ solution.matrix).tocsc()
@@ -123,37 +89,67 @@ def surveys(arguments: argparse.Namespace) -> None:
         race(", ".join(case), entrants, tuple(job), exact, root_mean_square)
 
 
-def _small_job(count: int, name: str, theirs: dict[str, Any], kernel: Any) -> None:
+def _small_job(count: int, name: str, epsilon: float | None = None) -> None:
     points, values, targets = random_f1(count)
+    shaped = {"gaussian": kernels.Gaussian, "multiquadric": kernels.Multiquadric}
+    kernel, theirs = shaped[name](epsilon) if epsilon else name, {"kernel": name, "epsilon": epsilon}
     model, peer = rbfcore.fit(points, values, kernel=kernel), RBFInterpolator(points, values, **theirs)
-    pairs = {
-        "fit and evaluate": (
-            lambda: rbfcore.interpolate(points, values, targets, kernel=kernel),
-            lambda: RBFInterpolator(points, values, **theirs)(targets),
-        ),
-        "one point": (lambda: model(targets[:1]), lambda: peer(targets[:1])),
-    }
-    for title, jobs in pairs.items():
-        ours, scipy = (min(timeit.repeat(job, number=1, repeat=30_000 // count)) * 1e6 for job in jobs)
-        print(f"  {count:5,} points, {name:11}{title:17}{ours:9.0f}{scipy:9.0f}{scipy / ours:8.1f}")
+    jobs = (
+        lambda: rbfcore.interpolate(points, values, targets, kernel=kernel),
+        lambda: RBFInterpolator(points, values, **theirs)(targets),
+        lambda: rbfcore.fit(points, values, kernel=kernel),
+        lambda: RBFInterpolator(points, values, **theirs),
+        lambda: model(targets[:1]),
+        lambda: peer(targets[:1]),
+    )
+    pairs = 1e6 * in_turn(jobs, 10, 3000 // count).min(axis=0).reshape(-1, 2)
+    print(f"  {count:5,} {name:18}" + "".join(f"{ours:13.0f}{scipy / ours:7.2f}" for ours, scipy in pairs))
 
 
 def small(_: argparse.Namespace) -> None:
-    print(f"\nSmall jobs, in microseconds{'rbfcore':>26}{'SciPy':>9}{'ratio':>8}")
+    print(f"\n{'Microseconds, and ratio':26}{'fit and evaluate':>20}{'fit':>20}{'one target':>20}")
     for count in (100, 1000):
-        epsilon = 0.5 * count**0.5
-        _small_job(count, "thin plate", {}, "thin_plate")
-        _small_job(count, "cubic", {"kernel": "cubic"}, "cubic")
-        _small_job(
-            count, "Gaussian", {"kernel": "gaussian", "epsilon": epsilon}, rbfcore.kernels.Gaussian(epsilon)
-        )
+        for name in ("linear", "thin_plate_spline", "cubic", "quintic"):
+            _small_job(count, name)
+        for name in ("gaussian", "multiquadric"):
+            _small_job(count, name, 0.5 * count**0.5)
+
+
+def _threads_on(count: int, rounds: int) -> None:
+    alone, shared = (partial(rbfcore.interpolate, *random_f1(count), threads=n) for n in (1, 2))
+    with ThreadPoolExecutor(2) as pool:
+        one, two, pair = in_turn([alone, shared, lambda: list(pool.map(lambda _: alone(), "ab"))], rounds).T
+    print(
+        f"  {count:9,} points: {np.median(two):.3f} s, {np.median(one / two):.2f} times one thread; "
+        f"two separate jobs at once reach {np.median(2 * one / pair):.2f}"
+    )
 
 
 def threads(_: argparse.Namespace) -> None:
-    for count in (100_000, 1_000_000):
-        job = random_f1(count)
-        entrants = {f"{n} threads": lambda *job, n=n: rbfcore.interpolate(*job, threads=n) for n in (2, 1)}
-        race(f"Defaults, F1, {count:,} points", entrants, job, franke.F1(job[2]))
+    print("\nDefaults, F1, two threads; medians")
+    _threads_on(100_000, 40)
+    _threads_on(1_000_000, 7)
+
+
+def stages(_: argparse.Namespace) -> None:
+    functions = {
+        "solving the patches": ["_solve"],
+        "evaluating": ["_apply"],
+        "selection": ["make_trial", "choose", "reconsider"],
+        "the cover, and each patch's points": ["over"],
+        "the tree, and repeats": ["gather_sites"],
+    }
+    job, profile = random_f1(100_000), cProfile.Profile()
+    for _turn in range(10):
+        profile.runcall(rbfcore.interpolate, *job, threads=1)
+    times = {
+        name: entry[3]
+        for (path, _line, name), entry in pstats.Stats(profile).stats.items()
+        if not path.endswith("domains.py")
+    }
+    print("\nShares of the defaults job, on one thread")
+    for stage, names in functions.items():
+        print(f"  {stage:36}{sum(times[name] for name in names) / times['interpolate']:5.0%}")
 
 
 def _measure_size(dimension: int, count: int) -> tuple[float, float, float]:
@@ -202,7 +198,7 @@ def plot(path: Path) -> None:
     """Draw error against time as the points grow."""
     from matplotlib.figure import Figure
 
-    axes = Figure((6.4, 4), layout="constrained").subplots()
+    axes = Figure((6.4, 4.5), layout="constrained").subplots()
     for name, entrant, most in [
         ("rbfcore, defaults", rbfcore.interpolate, 1_000_000),
         ("SciPy, quintic, degree 4, 30 neighbours", peers.scipy_tuned, 100_000),
@@ -217,11 +213,14 @@ def plot(path: Path) -> None:
             marks.append((seconds, largest(result - franke.F1(job[2]))))
         axes.loglog(*zip(*marks, strict=True), "o-", label=name)
     axes.set(xlabel="seconds", ylabel="largest error", title="F1, from 3,000 points and targets upwards")
-    axes.legend(fontsize="small", loc="lower right")
+    axes.figure.legend(fontsize="small", loc="outside lower center", ncols=2)
     axes.figure.savefig(path, dpi=110)
 
 
-JOBS = {job.__name__: job for job in (defaults, weights, implicit, surveys, small, threads, sizes, neighbors)}
+JOBS = {
+    job.__name__: job
+    for job in (defaults, weights, implicit, surveys, small, threads, stages, sizes, neighbors)
+}
 
 
 def main() -> None:
