@@ -37,8 +37,8 @@ def cloud(count: int, chunk: int, columns: int, seed: int) -> tuple[Any, Any]:
 def past_the_memory_limit(options: argparse.Namespace) -> None:
     limit, columns = options.limit * 10**6, options.columns
     count = int(options.times * limit / (8 * (2 + columns)))
-    points, values = cloud(count, options.tile_size, columns, 0)
-    targets, truth = cloud(count // 20, options.tile_size, columns, 1)
+    points, values = cloud(count, options.chunk, columns, 0)
+    targets, truth = cloud(count // 20, options.chunk, columns, 1)
     warnings.filterwarnings("ignore", "Sending large graph")
     with (
         tempfile.TemporaryDirectory() as scratch,
@@ -55,7 +55,7 @@ def past_the_memory_limit(options: argparse.Namespace) -> None:
         Client(cluster) as client,
     ):
         workers, start = set(client.nthreads()), time.perf_counter()
-        error = abs(interpolate(points, values, targets, tile_size=options.tile_size) - truth).max().compute()
+        error = abs(interpolate(points, values, targets) - truth).max().compute()
         restarted = len(workers - set(client.nthreads()))
         print(f"{count:,} points with {columns} values each: {(points.nbytes + values.nbytes) / 1e6:,.0f} MB")
         print(f"2 workers of {options.limit} MB, of which {restarted} were restarted")
@@ -90,10 +90,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     jobs = parser.add_subparsers(required=True)
     memory = jobs.add_parser("memory")
-    memory.add_argument("--limit", type=int, default=500, help="of a worker, in MB; its imports take 230")
+    memory.add_argument("--limit", type=int, default=500, help="of a worker, in MB")
     memory.add_argument("--times", type=float, default=3, help="the size of the data, in limits")
     memory.add_argument("--columns", type=int, default=8, help="values at each point")
-    memory.add_argument("--tile-size", type=int, default=100_000)
+    memory.add_argument("--chunk", type=int, default=250_000, help="rows")
     memory.set_defaults(job=past_the_memory_limit)
     tile = jobs.add_parser("tile")
     tile.add_argument("--tiles", type=int, default=4)

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import RBFInterpolator
 
 import rbfcore
-from rbfcore.distributed import interpolate
+from rbfcore.distributed import _sizing, _tasks, interpolate
 
 RNG = np.random.default_rng(0)
 POINTS, TARGETS = RNG.random((8000, 2)), RNG.uniform(0.05, 0.95, (600, 2))
@@ -44,8 +44,6 @@ def test_bits_do_not_depend_on_row_order_chunks_scheduler_or_other_targets():
 
 
 def test_it_is_lazy_and_no_task_fits_most_of_the_data_or_of_the_targets(monkeypatch):
-    from rbfcore.distributed import _tasks
-
     sizes, solve = [], _tasks.solve_tile
 
     def counting(*arguments):
@@ -82,6 +80,28 @@ def test_a_shuffle_through_one_disk_is_refused_on_another_machine(monkeypatch):
     monkeypatch.setattr("platform.node", lambda: "elsewhere")
     with pytest.raises(ValueError, match="connect the Client before"):
         result.compute()
+
+
+def test_default_tiles_shrink_with_the_workers_and_the_width_of_the_values(monkeypatch):
+    def size(limits, numbers=3):
+        monkeypatch.setattr(_sizing, "worker_limits", lambda: limits)
+        return _sizing.default_tile_size(800_000, 2, numbers)
+
+    assert size([]) == size([(8e9, 2)]) == 800_000
+    assert (
+        800_000
+        > size([(8e9, 2), (6e8, 1)])
+        > size([(6e8, 2)])
+        > size([(6e8, 2)], 20)
+        > size([(1e8, 1)])
+        == 10_000
+    )
+
+
+def test_workers_too_small_to_finish_are_warned_of(monkeypatch):
+    monkeypatch.setattr(_sizing, "worker_limits", lambda: [(1e6, 1)])
+    with pytest.warns(rbfcore.RBFWarning, match="at least 500 MB"):
+        interpolate(POINTS, VALUES, TARGETS, **FIXED)
 
 
 def test_halos_hold_the_nearest_points():

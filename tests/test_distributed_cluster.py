@@ -14,6 +14,7 @@ from numpy.testing import assert_array_equal
 
 import rbfcore
 from rbfcore.distributed import interpolate
+from rbfcore.distributed._sizing import worker_limits
 
 RNG = np.random.default_rng(0)
 EVEN, TARGETS = RNG.random((40_000, 2)), RNG.random((5000, 2))
@@ -80,6 +81,11 @@ def test_only_workers_change_arrows_allocator(client):
     tiled(EVEN, surface(EVEN), TARGETS, kernel="linear").compute()
     assert allocator() == before
     assert set(client.run(allocator).values()) == {"system"}
+
+
+def test_the_workers_limits_are_found(client):
+    limits = client.run(lambda dask_worker: dask_worker.memory_manager.memory_limit)
+    assert sorted(worker_limits()) == sorted((limit, 1) for limit in limits.values())
 
 
 def test_a_workers_doubts_reach_the_client(client):

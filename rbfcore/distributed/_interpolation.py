@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import math
 import uuid
 from collections.abc import Mapping
 from functools import partial
@@ -23,12 +24,12 @@ from rbfcore.distributed import _tasks as tasks
 from rbfcore.distributed._blocks import Cloud, as_dask, target_blocks, with_known_sizes
 from rbfcore.distributed._plan import Options, Plan, make_plan
 from rbfcore.distributed._shuffle import shuffle
+from rbfcore.distributed._sizing import default_tile_size, doubt_small_workers
 from rbfcore.distributed._tiling import MAX_DIMENSION
 from rbfcore.kernels import Kernel
 
 _METHODS = ("auto", "patches", "local")
 _LEAST_TILE = 1000
-_USUAL_TILES = 10_000, 1_000_000
 
 
 def interpolate(
@@ -71,7 +72,7 @@ def interpolate(
         For a bar, use Dask's own.
     tile_size : int, optional
         The points in a tile, before its halo. By default the rows in the largest chunk of `points`,
-        but from 10,000 to a million.
+        but from 10,000 to a million, and no more than the memory limit of the workers allows.
 
     Returns
     -------
@@ -81,7 +82,7 @@ def interpolate(
     Warns
     -----
     RBFWarning
-        When the result is computed, once for all the tiles.
+        When the result is computed, once for all the tiles; and in the call, if the workers are too small.
 
     Examples
     --------
@@ -111,7 +112,11 @@ def interpolate(
         [as_dask(array, name) for name, array in given.items()]
     )
     if tile_size is None:
-        tile_size = int(np.clip(max(points.chunks[0]) if points.ndim else 0, *_USUAL_TILES))
+        width, fields = (
+            math.prod(points.shape[1:]),
+            math.prod(values.shape[1:]) * (1 + (values.dtype.kind == "c")),
+        )
+        tile_size = default_tile_size(max(points.chunks[0]) if points.ndim else 0, width, width + fields)
     tile_size = whole_number(tile_size, "tile_size", _LEAST_TILE, ", or None")
     cloud = Cloud.of(points, values, amounts[0] if amounts else None, tile_size)
     dimension = cloud.columns.dimension
@@ -127,6 +132,7 @@ def interpolate(
     if request.kernel is not None:
         require_smoothness(request.kernel, request.derivative_order)
 
+    doubt_small_workers(8 * len(cloud) * cloud.columns.count)
     options = Options(
         method, request, float(amount), frame, rescale, nan_policy == "omit", threads, tile_size
     )
