@@ -102,12 +102,14 @@ def _small_job(count: int, name: str, epsilon: float | None = None) -> None:
         lambda: model(targets[:1]),
         lambda: peer(targets[:1]),
     )
-    pairs = 1e6 * in_turn(jobs, 10, 3000 // count).min(axis=0).reshape(-1, 2)
-    print(f"  {count:5,} {name:18}" + "".join(f"{ours:13.0f}{scipy / ours:7.2f}" for ours, scipy in pairs))
+    times = 1e6 * in_turn(jobs, 31, max(3, 1000 // count))
+    ours, scipy = times[:, ::2], times[:, 1::2]
+    medians = zip(np.median(ours, axis=0), np.median(scipy / ours, axis=0), strict=True)
+    print(f"  {count:5,} {name:18}" + "".join(f"{time:13.0f}{ratio:7.2f}" for time, ratio in medians))
 
 
 def small(_: argparse.Namespace) -> None:
-    print(f"\n{'Microseconds, and ratio':26}{'fit and evaluate':>20}{'fit':>20}{'one target':>20}")
+    print(f"\n{'Median µs, and ratio':26}{'fit and evaluate':>20}{'fit':>20}{'one target':>20}")
     for count in (100, 1000):
         for name in ("linear", "thin_plate_spline", "cubic", "quintic"):
             _small_job(count, name)
