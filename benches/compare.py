@@ -105,16 +105,19 @@ def _small_job(count: int, name: str, epsilon: float | None = None) -> None:
     times = 1e6 * in_turn(jobs, 31, max(3, 1000 // count))
     ours, scipy = times[:, ::2], times[:, 1::2]
     medians = zip(np.median(ours, axis=0), np.median(scipy / ours, axis=0), strict=True)
-    print(f"  {count:5,} {name:18}" + "".join(f"{time:13.0f}{ratio:7.2f}" for time, ratio in medians))
+    label = f"{name}, ε = {epsilon:.3g}" if epsilon else name
+    print(f"  {count:5,} {label:26}" + "".join(f"{time:13.0f}{ratio:7.2f}" for time, ratio in medians))
 
 
 def small(_: argparse.Namespace) -> None:
-    print(f"\n{'Median µs, and ratio':26}{'fit and evaluate':>20}{'fit':>20}{'one target':>20}")
+    print(f"\n{'Median µs, and ratio':34}{'fit and evaluate':>20}{'fit':>20}{'one target':>20}")
     for count in (100, 1000):
         for name in ("linear", "thin_plate_spline", "cubic", "quintic"):
             _small_job(count, name)
         for name in ("gaussian", "multiquadric"):
             _small_job(count, name, 0.5 * count**0.5)
+        _small_job(count, "gaussian", 1.0)  # singular to rounding
+        _small_job(count, "gaussian", count**0.5)  # narrow enough to be cross-validated
 
 
 def _threads_on(count: int, rounds: int) -> None:

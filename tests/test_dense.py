@@ -101,3 +101,34 @@ def test_every_small_size_is_scipys_interpolant(dimension, smoothing):
             RBFInterpolator(points, values, **options)(targets),
             atol=1e-9,
         )
+
+
+@pytest.mark.parametrize("degree", [0, 1])
+def test_loocv_of_every_small_size_is_that_of_the_bordered_inverse(degree):
+    random = np.random.default_rng(degree)
+    for count in [*range(5, 42), 399, 401, 639, 641]:
+        points, values = random.random((2, count, 2))
+        terms = np.c_[np.ones(count), points][:, : 1 + 2 * degree]
+        bordered = np.block([[cdist(points, points), terms], [terms.T, np.zeros((terms.shape[1],) * 2)]])
+        inverse = np.linalg.inv(bordered)[:count, :count]
+        expected = inverse @ values / inverse.diagonal()[:, None]
+        found = rbfcore.loocv(points, values, "linear", degree=degree)
+        np.testing.assert_allclose(found, expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("count", [100, 700])
+@pytest.mark.parametrize("shaped", [kernels.Gaussian, kernels.Multiquadric, kernels.InverseMultiquadric])
+def test_a_matrix_that_is_singular_to_rounding_still_interpolates(shaped, count):
+    points, targets = np.random.default_rng(count).random(count), np.linspace(0.1, 0.9, 50)
+    model = rbfcore.fit(points, np.sin(3 * points), method="dense", kernel=shaped(1.0))
+    assert model.condition > 1e15
+    np.testing.assert_allclose(model(targets), np.sin(3 * targets), atol=1e-6)
+
+
+@pytest.mark.parametrize(("count", "dimension", "fair", "narrow"), [(100, 2, 5, 10), (1000, 8, 1, 1.75)])
+def test_a_narrow_kernel_that_overlaps_its_neighbours_is_cross_validated(count, dimension, fair, narrow):
+    points = np.random.default_rng(1).random((count, dimension))
+    values = points[:, 0] + 0.1 * points[:, 1] ** 2
+    rbfcore.fit(points, values, kernel=kernels.Gaussian(fair))
+    with pytest.warns(rbfcore.RBFWarning, match="too narrow"):
+        rbfcore.fit(points, values, kernel=kernels.Gaussian(narrow))

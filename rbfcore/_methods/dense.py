@@ -37,6 +37,11 @@ def admit_dense(count: int, job: str, cure: str) -> None:
         require_memory(8.5 * count**2, f"{job} on {count:,} points", cure)
 
 
+def _shifts(basis: Basis) -> tuple[float, ...]:
+    """Return the shifts with which to try Cholesky's method: none if the system is not definite."""
+    return _SHIFTS if basis.degree >= basis.kernel.min_degree else ()
+
+
 class DenseSystem:
     """The interpolation matrix of a basis at its own centers. Use it under `serial_blas`.
 
@@ -88,7 +93,7 @@ class DenseSystem:
         return float(sizes.max() / sizes.min()) if sizes.min() else np.inf
 
     def factor(self) -> "DenseSystem":
-        for shift in _SHIFTS if self._basis.degree >= self._basis.kernel.min_degree else ():
+        for shift in _shifts(self._basis):
             if shift:
                 self._assemble(shift)
             if cholesky_in_place(self._matrix.T, self._runner):
@@ -133,9 +138,9 @@ class DenseSystem:
         polynomial_part[:1] += level
         return Expansion(self._basis, kernel_part, polynomial_part)
 
-    def leave_one_out(self, values: Floats) -> Floats:
-        """Return Rippa's residuals, once the system is factored: NaN where a point alone determines a term."""
-        count = len(values)
+    def inverse_diagonal(self) -> Floats:
+        """Return Rippa's divisors, once the system is factored: NaN where a point alone determines a term."""
+        count = len(self._matrix)
 
         def diagonal(part: slice) -> Floats:
             units = np.eye(count, part.stop - part.start, -part.start)
@@ -147,19 +152,37 @@ class DenseSystem:
         size = max(32, 2**32 // count**2)
         inverse = np.concatenate(self._runner.chunks(diagonal, count, size, "cross-validating"))
         inverse[is_indispensable(self._q)] = np.nan
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return self.interpolate(values).kernel_part / inverse[:, None]
+        return inverse
 
 
-def _solve_small(basis: Basis, values: Floats, smoothing: Floats | None) -> Expansion | None:
+def _solve_small(
+    basis: Basis, values: Floats, smoothing: Floats | None, inverse: Floats | None = None
+) -> Expansion | None:
     """Do what `DenseSystem` does in one compiled call, unless the system is large or needs care."""
     if len(values) > _SMALL or values.shape[1] > _FEW_COLUMNS:
         return None
     space = space_of(basis.kernel, basis.degree, len(basis.origin))
     parts = np.empty(values.shape), np.empty((space.monomials, values.shape[1]))
-    frame, sides = (basis.origin, basis.scale), np.ascontiguousarray(values)
-    solved = space.interpolate(basis.centers, *frame, basis.diagonal(smoothing), sides, *parts)
-    return Expansion(basis, *parts) if solved else None
+    system = basis.centers, basis.origin, basis.scale, basis.diagonal(smoothing)
+    sides = np.ascontiguousarray(values)
+    for shift in _shifts(basis):
+        if space.interpolate(*system, shift, sides, *parts, inverse):
+            return Expansion(basis, *parts)
+    return None
+
+
+def cross_validate(
+    basis: Basis, values: Floats, smoothing: Floats | None, runner: Runner
+) -> tuple[Expansion, Floats]:
+    """Return the interpolant, and its residuals by Rippa's formula."""
+    inverse = np.empty(len(values))
+    expansion = _solve_small(basis, values, smoothing, inverse)
+    if expansion is None:
+        with serial_blas:
+            system = DenseSystem(basis, smoothing, runner).factor()
+            expansion, inverse = system.interpolate(values), system.inverse_diagonal()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return expansion, expansion.kernel_part / inverse[:, None]
 
 
 class Dense(Interpolant):
@@ -201,12 +224,7 @@ class Dense(Interpolant):
         return self.solve(self.expansion.basis, values, self._smoothing, runner)
 
     def loo_residuals(self, runner: Runner) -> Floats:
-        with serial_blas:
-            return (
-                DenseSystem(self.expansion.basis, self._smoothing, runner)
-                .factor()
-                .leave_one_out(self._values)
-            )
+        return cross_validate(self.expansion.basis, self._values, self._smoothing, runner)[1]
 
     def condition(self) -> float:
         with serial_blas:

@@ -19,7 +19,7 @@ from rbfcore.kernels import Kernel, Matern, Multiquadric, Polyharmonic
 _LADDER = {1: (0, 0.0), 1.5: (0, 0.1), 2: (1, 0.05), 3: (1, 0.07), 5: (3, 0.12), 7: (4, 0.18), 9: (5, 0.3)}
 _LOSS_WEIGHT = 4.0
 _NEAR_CUBIC = 0.004
-_ALL_AT_ONCE = 200  # up to here the dense interpolant is cross-validated, whatever the method
+ALL_AT_ONCE = 200  # up to here the dense interpolant is cross-validated, whatever the method
 _DENSE_TRIAL = 1000  # and up to here, if only its shape or smoothing is open
 _WHOLE_LADDER = 2000  # up to here every rung is tried
 _LOCAL_DEGREE = {1: 4, 2: 4, 3: 3, **dict.fromkeys(range(4, 10), 2)}  # what a stencil can afford
@@ -38,9 +38,9 @@ def make_trial(sites: Sites, method: str, request: Request) -> Trial:
         near = settle_neighbors(request.neighbors if method == "patches" else None, default, count)
         far = far_count(dimension)
     if method == "dense":
-        is_small = count <= (_DENSE_TRIAL if request.kernel else _ALL_AT_ONCE)
+        is_small = count <= (_DENSE_TRIAL if request.kernel else ALL_AT_ONCE)
     else:
-        is_small = count <= (_ALL_AT_ONCE if far else min(near, _ALL_AT_ONCE))
+        is_small = count <= (ALL_AT_ONCE if far else min(near, ALL_AT_ONCE))
     if is_small:
         return DenseTrial(sites)
     domains = min(max(count // 640, 64), 192) * 64 // max(near, 64)
@@ -118,7 +118,7 @@ def reconsider(trial: Trial, request: Request, first: Choice, suspects: Indices,
     """Choose again if the sites that strained the fit show what the sample missed: outliers, or a fault."""
     if not isinstance(first.kernel, Polyharmonic) or first.kernel.power == 1:
         return first
-    if not isinstance(trial, SampleTrial) or len(trial.sites) <= _ALL_AT_ONCE or len(suspects) == 0:
+    if not isinstance(trial, SampleTrial) or len(trial.sites) <= ALL_AT_ONCE or len(suspects) == 0:
         return first
     trial.suspect(np.unique(suspects))
     rougher = [

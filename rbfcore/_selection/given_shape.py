@@ -1,18 +1,17 @@
 """The check that the shape which the user gave suits the data."""
 
-import numpy as np
-
 from rbfcore._core.options import Request
 from rbfcore._core.shape_limits import doubt_shape, narrowest, warn_of_shape
 from rbfcore._core.sites import Sites
 from rbfcore._methods.surface import Interpolant
-from rbfcore._selection.choose import make_trial
-from rbfcore._selection.trials import Choice
+from rbfcore._selection.choose import ALL_AT_ONCE, make_trial
+from rbfcore._selection.trials import Choice, Trial
 from rbfcore.kernels import Kernel, Multiquadric, Polyharmonic
 
 # A kernel that falls below this share of its peak at the next point is cross-validated. It is too narrow if
 # it then errs by this share of the range, and this many times as much as a spline with no shape.
 _SUSPECT_OVERLAP, _LARGE_ERROR, _FAR_WORSE = 0.45, 0.04, 5.0
+_SPLINE = Choice(Polyharmonic(2), 1)
 
 
 def doubt_given_shape(kernel: Kernel, surface: Interpolant, sites: Sites) -> None:
@@ -26,10 +25,14 @@ def doubt_given_shape(kernel: Kernel, surface: Interpolant, sites: Sites) -> Non
         return
     is_suspect = kernel.epsilon * sites.tree.spacing() > narrowest(kernel, sites.dimension, _SUSPECT_OVERLAP)
     if is_suspect and len(sites) > 2 * sites.dimension + 2:
-        trial = make_trial(sites, "patches", Request())
-        own, spline = (
-            trial.errors(choice, False).left_out
-            for choice in (Choice(kernel, min(surface.degree, 1)), Choice(Polyharmonic(2), 1))
-        )
-        if (own > np.maximum(_LARGE_ERROR, _FAR_WORSE * spline)).any():
+        trial = _cheap_trial(sites)
+        own = trial.left_out(Choice(kernel, min(surface.degree, 1)))
+        is_large = own > _LARGE_ERROR
+        if is_large.any() and (is_large & (own > _FAR_WORSE * trial.left_out(_SPLINE))).any():
             warn_of_shape(kernel, "narrow", sites.tree.spacing())
+
+
+def _cheap_trial(sites: Sites) -> Trial:
+    """Above three dimensions, a sample of patches would cost several times the fit; stencils tell as much."""
+    by_stencils = sites.dimension > 3 and len(sites) > ALL_AT_ONCE
+    return make_trial(sites, "local" if by_stencils else "patches", Request(_SPLINE.kernel))

@@ -8,13 +8,12 @@ import numpy as np
 from _rbfcore.scans import value_range
 from rbfcore._core.arrays import Floats, Indices
 from rbfcore._core.domains import Domains, LocalSystems
-from rbfcore._core.expansions import Basis
-from rbfcore._core.linalg.blas import serial_blas
+from rbfcore._core.expansions import Basis, Expansion
 from rbfcore._core.neighborhoods import around_holes, neighborhoods
 from rbfcore._core.operators import IDENTITY
 from rbfcore._core.parallel import ALONE, Runner
 from rbfcore._core.sites import Sites
-from rbfcore._methods.dense import DenseSystem
+from rbfcore._methods.dense import cross_validate
 from rbfcore.kernels import Kernel
 
 EXACT = -1000.0  # the score of a choice that leaves only rounding
@@ -69,11 +68,9 @@ class Trial(ABC):
 
     def __init__(self, sites: Sites) -> None:
         self.sites = sites
-        columns = sites.values.shape[1]
-        kept = np.linspace(0, columns - 1, _MOST_COLUMNS).astype(int)
-        self.values = (
-            sites.values if columns <= _MOST_COLUMNS else np.ascontiguousarray(sites.values[:, kept])
-        )
+        self.values, columns = sites.values, sites.values.shape[1]
+        if columns > _MOST_COLUMNS:
+            self.values = sites.values.take(np.linspace(0, columns - 1, _MOST_COLUMNS).astype(int), axis=1)
         least, most = np.array([value_range(np.ascontiguousarray(column)) for column in self.values.T]).T
         self.ranges = np.where(most > least, most - least, np.inf)
         self._floor = 1e-14 * (1 + np.maximum(abs(least), abs(most)) / self.ranges)
@@ -84,6 +81,10 @@ class Trial(ABC):
     @abstractmethod
     def errors(self, choice: Choice, gaps: bool = True, runner: Runner = ALONE) -> Errors:
         """Cross-validate a choice, with or without the test in gaps."""
+
+    def left_out(self, choice: Choice) -> Floats:
+        """Return `Errors.left_out` alone."""
+        return self.errors(choice, False).left_out
 
     def scores(self, choice: Choice, gaps: bool = True, runner: Runner = ALONE) -> Floats:
         """Return two numbers, for near points and for gaps, that are lower for a better choice in any units."""
@@ -100,23 +101,30 @@ class DenseTrial(Trial):
         super().__init__(sites)
         self.size = len(sites)
 
+    def _typical(self, residuals: Floats) -> Floats:
+        shares = residuals / self.ranges
+        squares = np.einsum("ic,ic->c", shares, shares)
+        return np.sqrt(squares / len(shares)) if squares.sum() < np.inf else _root_mean(_squares(shares))
+
+    def _cross_validate(self, choice: Choice, runner: Runner) -> tuple[Expansion | None, Floats]:
+        basis = Basis.around(choice.kernel, choice.degree, self.sites.points)
+        try:
+            expansion, residuals = cross_validate(basis, self.values, self._smoothing(choice), runner)
+        except np.linalg.LinAlgError:
+            return None, np.full(len(self.ranges), np.inf)
+        return expansion, self._typical(residuals)
+
+    def left_out(self, choice: Choice) -> Floats:
+        return self._cross_validate(choice, ALONE)[1]
+
     def errors(self, choice: Choice, gaps: bool = True, runner: Runner = ALONE) -> Errors:
-        smoothing, points = self._smoothing(choice), self.sites.points
-        with serial_blas:
-            try:
-                system = DenseSystem(
-                    Basis.around(choice.kernel, choice.degree, points), smoothing, runner
-                ).factor()
-            except np.linalg.LinAlgError:
-                return Errors(np.full(len(self.ranges), np.inf), np.zeros(len(self.ranges)))
-            left_out = system.leave_one_out(self.values)
-            misfit = (
-                self.values
-                - system.interpolate(self.values).evaluate(points, IDENTITY.partials, runner)[:, 0]
-            )
-        if smoothing is not None:
+        expansion, left_out = self._cross_validate(choice, runner)
+        if expansion is None:
+            return Errors(left_out, np.zeros(len(self.ranges)))
+        misfit = self.values - expansion.evaluate(self.sites.points, IDENTITY.partials, runner)[:, 0]
+        if (smoothing := self._smoothing(choice)) is not None:
             misfit *= smoothing[:, None] == 0
-        return Errors(*(_root_mean(_squares(residuals / self.ranges)) for residuals in (left_out, misfit)))
+        return Errors(left_out, self._typical(misfit))
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,10 @@ from rbfcore._core.arrays import Values
 from rbfcore._core.expansions import Basis
 from rbfcore._core.frames import doubt_proportions
 from rbfcore._core.inputs import read_data
-from rbfcore._core.linalg.blas import serial_blas
 from rbfcore._core.options import Request, read_degree, read_kernel, settle_degree
 from rbfcore._core.parallel import Runner
 from rbfcore._core.sites import Sites, gather_sites
-from rbfcore._methods.dense import DenseSystem, admit_dense
+from rbfcore._methods.dense import admit_dense, cross_validate
 from rbfcore._selection.choose import make_trial
 from rbfcore._selection.parameters import with_best_shape
 from rbfcore._selection.trials import Choice
@@ -136,9 +135,7 @@ def loocv(
     basis = Basis.around(
         shaped, settle_degree(shaped, request.degree, sites.dimension, len(sites)), sites.points
     )
-    with serial_blas:
-        system = DenseSystem(basis, sites.smoothing, runner).factor()
-        residuals = sites.rows.scatter(system.leave_one_out(sites.values))
+    residuals = sites.rows.scatter(cross_validate(basis, sites.values, sites.smoothing, runner)[1])
     kept = slice(None) if data.rows is None else data.rows
     residuals[kept] += data.values - sites.rows.scatter(sites.values)[kept]
     return data.value_shape.restore(residuals, (data.given,))

@@ -48,8 +48,8 @@ cdef extern from "lanes.h" nogil:
         void (*inverse_diagonal)(rbf_batch *, int, double *) noexcept nogil
         size_t (*dense_bytes)(const rbf_space *, int) noexcept nogil
         int (*dense)(
-            void *, const rbf_space *, const rbf_domain *, const double *, const double *, const double *,
-            ptrdiff_t, double *, double *
+            void *, const rbf_space *, const rbf_domain *, const double *, const double *, double, const double *,
+            ptrdiff_t, double *, double *, double *
         ) noexcept nogil
         size_t (*expansion_bytes)(const rbf_space *, int, ptrdiff_t) noexcept nogil
         void (*expansion)(

@@ -38,9 +38,11 @@ class Space:
         origin: NDArray[Any],
         scale: float,
         diagonal: NDArray[Any] | None,
+        shift: float,
         values: NDArray[Any],
         kernel_part: NDArray[Any],
         polynomial_part: NDArray[Any],
+        inverse: NDArray[Any] | None,
     ) -> bool: ...
 
 class Sum:

@@ -119,9 +119,11 @@ cdef class Space:
         const double[::1] origin,
         double scale,
         const double[::1] diagonal,
+        double shift,
         const double[:, ::1] values,
         double[:, ::1] kernel_part,
         double[:, ::1] polynomial_part,
+        double[::1] inverse,
     ):
         """Fill in the coefficients of a small dense interpolant, or return False if it needs more care."""
         if self.c.monomials >= centers.shape[0]:
@@ -129,13 +131,16 @@ cdef class Space:
         cdef rbf_domain domain = rbf_domain(NULL, centers.shape[0], &origin[0], scale)
         cdef Scratch scratch = Scratch(active.dense_bytes(&self.c, domain.count))
         cdef const double *added = NULL
+        cdef double *wanted = NULL
         cdef bint is_solved
         if diagonal is not None:
             added = &diagonal[0]
+        if inverse is not None:
+            wanted = &inverse[0]
         with nogil:
             is_solved = active.dense(
-                scratch.memory, &self.c, &domain, &centers[0, 0], added, &values[0, 0], values.shape[1],
-                &kernel_part[0, 0], &polynomial_part[0, 0] if self.c.monomials else NULL,
+                scratch.memory, &self.c, &domain, &centers[0, 0], added, shift, &values[0, 0], values.shape[1],
+                &kernel_part[0, 0], &polynomial_part[0, 0] if self.c.monomials else NULL, wanted,
             )
         return is_solved
 

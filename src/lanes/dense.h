@@ -21,6 +21,7 @@ typedef struct {
     vec *half;        /* [term]: H, for which the reduced matrix is A - Q H^T - H Q^T */
     vec *product;     /* [term]: A Q */
     vec *matrix;      /* [row]: A, then its Cholesky factor below the diagonal */
+    vec *strip;       /* [row]: PANEL_VECTORS vectors of the inverse factor */
     vec *inverse_pivot, *rest, *solution;
     vec *terms_at;    /* [term]: one vector each */
     double *triangle; /* [term][term]: the monomials are Q times this; then a spare row */
@@ -39,6 +40,7 @@ static size_t lay_out_dense(dense_system *s, vec *memory, const rbf_space *space
     s->half = TAKE(q * s->height);
     s->product = TAKE(q * s->height);
     s->matrix = TAKE(s->rows * s->height);
+    s->strip = TAKE(s->rows * PANEL_VECTORS);
     s->inverse_pivot = TAKE(s->height);
     s->rest = TAKE(s->height);
     s->solution = TAKE(s->height);
@@ -99,8 +101,10 @@ static int orthonormalize(const dense_system *s, const rbf_space *space)
     return 1;
 }
 
-static void assemble_dense(const dense_system *s, const rbf_space *space, double rate, const double *diagonal)
+/* Returns one rounding of the kernel matrix's norm. */
+static double assemble_dense(const dense_system *s, const rbf_space *space, double rate, const double *diagonal)
 {
+    double square = 0;
     for (int j = 0; j < s->rows; j++) {
         vec *column = s->matrix + j * s->height;
         for (int i = 0; i < s->height; i++)
@@ -118,13 +122,15 @@ static void assemble_dense(const dense_system *s, const rbf_space *space, double
         radial(space, 0, column, s->height);
         for (int i = s->points / WIDTH; i < s->height; i++)
             column[i] = keep(s->present[i] > 0.0, column[i]);
+        square += inner_product(column, column, s->height);
         if (diagonal)
             entries(column)[j] += diagonal[j];
     }
+    return DBL_EPSILON * sqrt(square);
 }
 
 /* Find the H that turns A into P A P + gamma Q Q^T, with gamma the mean of the other eigenvalues. */
-static void reduce_dense(const dense_system *s)
+static void reduce_dense(const dense_system *s, double rounding)
 {
     const ptrdiff_t height = s->height;
     double mean = 0;
@@ -137,7 +143,7 @@ static void reduce_dense(const dense_system *s)
     }
     for (int a = 0; a < s->terms; a++)
         mean -= inner_product(s->basis + a * height, s->product + a * height, height);
-    mean = fabs(mean) / (s->points - s->terms);
+    mean = fmax(fabs(mean) / (s->points - s->terms), rounding);
     memcpy(s->half, s->product, s->terms * height * sizeof(vec));
     for (int a = 0; a < s->terms; a++)
         for (int b = 0; b < s->terms; b++) {
@@ -146,10 +152,10 @@ static void reduce_dense(const dense_system *s)
         }
 }
 
-INLINE void subtract_columns(vec sum[PANEL][PANEL_VECTORS], int vectors, const vec *x, const double *y, int count,
-                             ptrdiff_t height)
+INLINE void subtract_columns(const dense_system *s, vec sum[PANEL][PANEL_VECTORS], int vectors, const vec *x,
+                             ptrdiff_t x_height, const double *y, int count)
 {
-    for (int k = 0; k < count; k++, x += height, y += height * WIDTH)
+    for (int k = 0; k < count; k++, x += x_height, y += s->height * WIDTH)
         for (int c = 0; c < PANEL; c++)
             for (int r = 0; r < vectors; r++)
                 sum[c][r] -= x[r] * y[c];
@@ -162,9 +168,9 @@ INLINE void update_panel(const dense_system *s, int j, int i, int vectors)
     for (int c = 0; c < PANEL; c++)
         for (int r = 0; r < vectors; r++)
             sum[c][r] = panel[c * s->height + r];
-    subtract_columns(sum, vectors, s->basis + i, entries(s->half) + j, s->terms, s->height);
-    subtract_columns(sum, vectors, s->half + i, entries(s->basis) + j, s->terms, s->height);
-    subtract_columns(sum, vectors, s->matrix + i, entries(s->matrix) + j, j, s->height);
+    subtract_columns(s, sum, vectors, s->basis + i, s->height, entries(s->half) + j, s->terms);
+    subtract_columns(s, sum, vectors, s->half + i, s->height, entries(s->basis) + j, s->terms);
+    subtract_columns(s, sum, vectors, s->matrix + i, s->height, entries(s->matrix) + j, j);
     for (int c = 0; c < PANEL; c++)
         for (int r = 0; r < vectors; r++)
             panel[c * s->height + r] = sum[c][r];
@@ -212,9 +218,51 @@ static void solve_dense(const dense_system *s, vec *x)
     project_out(s, x, s->terms, NULL, 0);
 }
 
+/* Sum the squares along some vectors, from the i-th, of the rows of P L^-T, into `solution`. */
+INLINE void invert_strip(const dense_system *s, int i, int vectors)
+{
+    vec first_rows = ZERO, total[PANEL_VECTORS] = {0};
+    EACH_LANE(lane) first_rows[lane] = i * WIDTH + lane;
+    for (int j = 0; j < s->points; j += PANEL) {
+        vec sum[PANEL][PANEL_VECTORS];
+        for (int c = 0; c < PANEL; c++)
+            for (int r = 0; r < vectors; r++)
+                sum[c][r] = keep(first_rows == splat(j + c - r * WIDTH), splat(1));
+        subtract_columns(s, sum, vectors, s->basis + i, s->height, entries(s->basis) + j, s->terms);
+        subtract_columns(s, sum, vectors, s->strip, PANEL_VECTORS, entries(s->matrix) + j, j);
+        for (int c = 0; c < PANEL; c++)
+            for (int r = 0; r < vectors; r++) {
+                for (int k = 0; k < c; k++)
+                    sum[c][r] -= sum[k][r] * entries(s->matrix + (j + k) * s->height)[j + c];
+                s->strip[(j + c) * PANEL_VECTORS + r] = sum[c][r] *= entries(s->inverse_pivot)[j + c];
+                total[r] += sum[c][r] * sum[c][r];
+            }
+    }
+    memcpy(s->solution + i, total, vectors * sizeof(vec));
+}
+
+/* Find the divisors of Rippa's formula, unless some point all but alone determines a term. */
+static int invert_diagonal(const dense_system *s, double *inverse)
+{
+    for (int i = 0; i < s->height; i++) {
+        vec free_part = splat(1);
+        for (int a = 0; a < s->terms; a++)
+            free_part -= s->basis[a * s->height + i] * s->basis[a * s->height + i];
+        if (any(free_part < WELL_DETERMINED * WELL_DETERMINED))
+            return 0;
+    }
+    int i = 0;
+    for (; i + PANEL_VECTORS <= s->height; i += PANEL_VECTORS)
+        invert_strip(s, i, PANEL_VECTORS);
+    for (; i < s->height; i++)
+        invert_strip(s, i, 1);
+    memcpy(inverse, s->solution, s->points * sizeof(double));
+    return 1;
+}
+
 static int dense(void *memory, const rbf_space *space, const rbf_domain *domain, const double *points,
-                 const double *diagonal, const double *values, ptrdiff_t columns, double *kernel_part,
-                 double *polynomial_part)
+                 const double *diagonal, double shift, const double *values, ptrdiff_t columns, double *kernel_part,
+                 double *polynomial_part, double *inverse)
 {
     const int n = domain->count, q = space->monomials, d = space->dimension;
     dense_system system, *s = &system;
@@ -227,9 +275,11 @@ static int dense(void *memory, const rbf_space *space, const rbf_domain *domain,
     }
     if (!orthonormalize(s, space))
         return 0;
-    assemble_dense(s, space, kernel_rate(space, domain->scale) * domain->scale, diagonal);
-    reduce_dense(s);
-    if (!factor_dense(s))
+    const double rounding = assemble_dense(s, space, kernel_rate(space, domain->scale) * domain->scale, diagonal);
+    reduce_dense(s, rounding);
+    for (int j = 0; shift && j < n; j++)
+        entries(s->matrix + j * s->height)[j] += shift * rounding;
+    if (!factor_dense(s) || (inverse && !invert_diagonal(s, inverse)))
         return 0;
     double *terms = s->triangle + q * q;
     for (ptrdiff_t column = 0; column < columns; column++) {

@@ -24,6 +24,8 @@ static void quadric(double factor, int halves, int order, vec *squares, int coun
         factor *= halves;
     if (halves == 1)
         EACH_SQUARE *t = factor * vsqrt(1.0 + *t);
+    else if (halves == -1)
+        EACH_SQUARE *t = factor * inverse_sqrt(1.0 + *t);
     else if (halves % 2)
         EACH_SQUARE *t = factor / (vsqrt(1.0 + *t) * whole_power(1.0 + *t, -halves / 2));
     else

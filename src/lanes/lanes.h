@@ -78,12 +78,13 @@ typedef struct {
                         double *const *polynomial_part);
     void (*inverse_diagonal)(rbf_batch *batch, int member, double *out);
 
-    /* Interpolate at the first domain->count points, which outnumber the monomials, adding `diagonal` if it is given.
+    /* Interpolate at the first domain->count points, which outnumber the monomials, adding `diagonal` if it is given,
+     * and `shift` roundings of the matrix's norm. `inverse`, if it is given, gets the diagonal of the inverse.
      * Returns 0 if a term is in doubt or the matrix is not definite. */
     size_t (*dense_bytes)(const rbf_space *space, int count);
     int (*dense)(void *memory, const rbf_space *space, const rbf_domain *domain, const double *points,
-                 const double *diagonal, const double *values, ptrdiff_t columns, double *kernel_part,
-                 double *polynomial_part);
+                 const double *diagonal, double shift, const double *values, ptrdiff_t columns, double *kernel_part,
+                 double *polynomial_part, double *inverse);
 
     /* Sum one domain's kernels and monomials at targets[rows], into out[target][partial][column]. */
     size_t (*expansion_bytes)(const rbf_space *space, int partial_count, ptrdiff_t columns);

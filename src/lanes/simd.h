@@ -96,6 +96,18 @@ INLINE vec vsqrt(vec x)
 #endif
 }
 
+/* For positive normal x. */
+INLINE vec inverse_sqrt(vec x)
+{
+#if WIDTH == 8
+    /* Nor is division pipelined. This is the binomial series of (1 - e)^(-1/2). */
+    const vec estimate = _mm512_rsqrt14_pd(x), e = 1.0 - (x * estimate) * estimate;
+    return estimate + estimate * e * (0.5 + e * (0.375 + e * (0.3125 + e * 0.2734375)));
+#else
+    return 1.0 / vsqrt(x);
+#endif
+}
+
 /* ln 2 in two parts; the first has 32 bits, so that its product with an exponent is exact. */
 #define LN2_HIGH 0x1.62e42feep-1
 #define LN2_LOW 0x1.a39ef35793c76p-33
