@@ -1,9 +1,11 @@
 import importlib.util
+import re
 from pathlib import Path
 
 import pytest
 
-HOLDOUT = Path(__file__).resolve().parents[2] / "shared" / "holdout.py"
+ROOT = Path(__file__).resolve().parents[1]
+HOLDOUT = ROOT.parent / "shared" / "holdout.py"
 
 
 @pytest.fixture(scope="session")
@@ -15,3 +17,15 @@ def holdout():
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module
+
+
+@pytest.fixture(scope="session")
+def code_of():
+    """A function from the path of a page to all its Python code."""
+
+    def read(page):
+        pieces = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+        assert pieces
+        return "\n".join(pieces)
+
+    return read

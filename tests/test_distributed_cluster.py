@@ -1,11 +1,13 @@
 """Tiles on worker processes, with the shuffle that large jobs use."""
 
 import os
+import re
 import time
 import warnings
 
 import dask
 import dask.array as da
+import dask.dataframe as dd
 import numpy as np
 import pyarrow
 import pytest
@@ -94,6 +96,17 @@ def test_a_workers_doubts_reach_the_client(client):
         deadline = time.monotonic() + 30
         while not caught and time.monotonic() < deadline:  # it travels apart from the result
             time.sleep(0.02)
+
+
+def test_the_manuals_example_from_parquet(client, code_of, tmp_path):
+    survey = np.column_stack([EVEN, surface(EVEN)])
+    dd.from_array(survey, 9000, ["x", "y", "depth"]).to_parquet(tmp_path / "survey")
+    dd.from_array(TARGETS, 400, ["x", "y"]).to_parquet(tmp_path / "targets")
+    code, clients = re.subn(r"Client\(.*\)", "Client.current()", code_of("docs/dask.md"))
+    assert clients == 1
+    exec(re.sub(r'"(\w+)/"', lambda folder: repr(str(tmp_path / folder[1])), code), {})
+    found = dd.read_parquet(tmp_path / "depths")["depth"].compute()
+    np.testing.assert_allclose(found, surface(TARGETS), atol=1e-4)
 
 
 def test_a_killed_worker_changes_nothing(client, tmp_path):
