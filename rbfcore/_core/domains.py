@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from _rbfcore.domains import Solver
-from rbfcore._core.arrays import AlignedWhenUnpickled, Floats, Indices
+from rbfcore._core.arrays import AlignedWhenUnpickled, Floats, Indices, Mask
 from rbfcore._core.operators import Operator
 from rbfcore._core.polynomials import term_count
 from rbfcore._core.spaces import space_of
@@ -47,6 +47,12 @@ class Domains(AlignedWhenUnpickled):
         """Return the domains less their first `count` members, which all must have."""
         members = np.delete(self.members, self.leading(count).reshape(-1))
         return Domains(self.offsets - count * np.arange(len(self) + 1), members, self.centres, self.scales)
+
+    def where(self, kept: Mask) -> "Domains":
+        """Return the domains that are marked."""
+        sizes = np.diff(self.offsets)
+        frames = (None if array is None else array[kept] for array in (self.centres, self.scales))
+        return Domains.of_sizes(sizes[kept], self.members[np.repeat(kept, sizes)], *frames)
 
     def __len__(self) -> int:
         return len(self.offsets) - 1

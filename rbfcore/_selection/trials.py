@@ -14,6 +14,7 @@ from rbfcore._core.operators import IDENTITY
 from rbfcore._core.parallel import ALONE, Runner
 from rbfcore._core.sites import Sites
 from rbfcore._methods.dense import cross_validate
+from rbfcore._selection.flanks import Flanks
 from rbfcore.kernels import Kernel
 
 EXACT = -1000.0  # the score of a choice that leaves only rounding
@@ -39,12 +40,14 @@ class Errors:
     left_out: Floats  # at points left out one at a time
     misfit: Floats  # at points that are fitted and not smoothed
     in_gaps: Floats | None = None  # in holes like those that the data have
+    beside: Floats | None = None  # of amplified noise, beside tracks and clusters
 
     def scores(self, floor: Floats) -> Floats:
         """Return the logarithms of the typical errors near points and in gaps. Below `floor`, all are alike."""
         near = far = np.hypot(self.left_out, floor) * np.maximum(self.misfit / np.maximum(_MISFIT, floor), 1)
-        if self.in_gaps is not None:
-            near, far = np.hypot(near, _GAP_FLOOR * self.in_gaps), np.hypot(self.in_gaps, floor)
+        if self.in_gaps is not None and self.beside is not None:
+            away = np.maximum(self.in_gaps, self.beside)
+            near, far = np.hypot(near, _GAP_FLOOR * away), np.hypot(away, floor)
         if (np.sqrt(near * far) < 10 * floor).all():
             return np.full(2, EXACT)
         return np.nan_to_num(np.log([near, far]).mean(axis=1), nan=-EXACT, posinf=-EXACT)
@@ -134,6 +137,7 @@ class _Spots:
     whole: Domains
     middles: Indices  # (domains, judged): the sites that are predicted
     holed: Domains
+    flanks: Flanks | None
     share: float  # the sites that each of the middles stands for
     found: dict[tuple[Choice, bool], Floats] = field(default_factory=dict)
 
@@ -164,10 +168,11 @@ class SampleTrial(Trial):
         if self._hole is None:
             self._hole = self._hole_beyond(np.linalg.norm(tree.points[middles[:, -1]] - centres, axis=1))
         if self._hole:
-            return _Spots(
-                whole, middles, around_holes(tree, centres, self._hole, self.size + self._far // 2), share
-            )
-        return _Spots(whole, middles, whole.without_leading(self._judged), share)
+            holed = around_holes(tree, centres, self._hole, self.size + self._far // 2)
+        else:
+            holed = whole.without_leading(self._judged)
+        flanks = Flanks.of(tree, whole, middles, self._hole) if self._far else None
+        return _Spots(whole, middles, holed, flanks, share)
 
     def _hole_beyond(self, reaches: Floats) -> float:
         """Return the radius of the data's gaps, or 0 if leaving out a domain's middle makes as wide a hole."""
@@ -179,13 +184,14 @@ class SampleTrial(Trial):
         return hole if hole > np.median(reaches) else 0.0
 
     def _test(self, choice: Choice, spots: _Spots, in_gaps: bool) -> Floats:
-        """Return `_squares` of the errors in gaps, or of those left out and the misfits, as rows."""
+        """Return `_squares` of the errors in gaps and beside the data, or of those left out and the misfits."""
         points, smoothing = self.sites.points, self._smoothing(choice)
         systems = LocalSystems(points, choice.kernel, choice.degree, smoothing)
         if in_gaps:
-            found = [
-                self.values[spots.middles] - systems.predict(spots.holed, self.values, points[spots.middles])
-            ]
+            truth = self.values[spots.middles]
+            found = [truth - systems.predict(spots.holed, self.values, points[spots.middles]), 0 * truth]
+            if spots.flanks is not None:
+                found[1][spots.flanks.rows] = spots.flanks.wobble(systems, self.values)
         else:
             found = list(systems.leave_one_out(spots.whole, self.values, self._judged))
             if smoothing is not None:
