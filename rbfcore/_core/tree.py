@@ -86,8 +86,9 @@ def spatial_order(points: Floats, runner: Runner, grain: int = 12) -> tuple[Floa
 
 
 @functools.lru_cache(maxsize=16)
-def _stratified(total: int, count: int) -> Indices:
-    """Pick one from each of `count` stretches, at golden-ratio offsets, which cannot fall in step with a grid."""
+def stratified(total: int, count: int) -> Indices:
+    """Pick one from each of up to `count` stretches, at golden-ratio offsets, which no grid is in step with."""
+    count = min(count, total)
     turns = np.arange(count)
     starts = turns * total // count
     lengths = (turns + 1) * total // count - starts
@@ -134,7 +135,7 @@ class Tree:
 
     def sample(self, count: int) -> Indices:
         """Return the positions of up to `count` points, spread through the data in proportion to density."""
-        return _stratified(len(self.points), min(count, len(self.points)))
+        return stratified(len(self.points), count)
 
     def spacing(self) -> float:
         """Return the typical distance from a point to the ring of its neighbours: on a grid, the step."""

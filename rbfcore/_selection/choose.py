@@ -25,8 +25,11 @@ _WHOLE_LADDER = 2000  # up to here every rung is tried
 _LOCAL_DEGREE = {1: 4, 2: 4, 3: 3, **dict.fromkeys(range(4, 10), 2)}  # what a stencil can afford
 
 
-def make_trial(sites: Sites, method: str, request: Request) -> Trial:
-    """Return the test that is closest to what the method will do, at a small part of its cost."""
+def make_trial(sites: Sites, method: str, request: Request, among: Indices | None = None) -> Trial:
+    """Return the test that is closest to what the method will do, at a small part of its cost.
+
+    A sample is drawn from the sites that it is `among`: by default, all.
+    """
     count, dimension = len(sites), sites.dimension
     degree = max(request.degree or 0, request.kernel.min_degree if request.kernel else 0)
     if method == "local":
@@ -44,7 +47,7 @@ def make_trial(sites: Sites, method: str, request: Request) -> Trial:
     if is_small:
         return DenseTrial(sites)
     domains = min(max(count // 640, 64), 192) * 64 // max(near, 64)
-    return SampleTrial(sites, near, far, max(domains // 8 * 8, 48 if near <= 256 else 8))
+    return SampleTrial(sites, near, far, max(domains // 8 * 8, 48 if near <= 256 else 8), among)
 
 
 def candidates(trial: Trial, request: Request) -> list[Choice]:

@@ -13,6 +13,7 @@ from rbfcore._core.neighborhoods import around_holes, neighborhoods
 from rbfcore._core.operators import IDENTITY
 from rbfcore._core.parallel import ALONE, Runner
 from rbfcore._core.sites import Sites
+from rbfcore._core.tree import stratified
 from rbfcore._methods.dense import cross_validate
 from rbfcore._selection.flanks import Flanks
 from rbfcore.kernels import Kernel
@@ -149,12 +150,12 @@ class SampleTrial(Trial):
     also predicts its middle from beyond a hole as wide as the data's own gaps.
     """
 
-    def __init__(self, sites: Sites, near: int, far: int, count: int) -> None:
+    def __init__(self, sites: Sites, near: int, far: int, count: int, among: Indices | None = None) -> None:
         super().__init__(sites)
         self.size, self._far = min(near, len(sites)), far
         tree, self._judged = sites.tree, max(self.size // 4, 1)
         self._hole: float | None = None
-        sample = tree.sample(count)
+        sample = tree.sample(count) if among is None else among[stratified(len(among), count)]
         self._spots = [self._around(sample, max(len(sites) / (len(sample) * self._judged), 1.0))]
 
     def suspect(self, sites: Indices) -> None:

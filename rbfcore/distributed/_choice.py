@@ -16,6 +16,8 @@ from rbfcore._selection.choose import choose, make_trial
 from rbfcore._selection.fitting import fit
 from rbfcore._selection.trials import Choice, Errors, Trial
 
+_FAR_REACH = 4  # in sides; with more, the far points would outnumber a ball's own, and pass for its spacing
+
 
 @dataclass(frozen=True)
 class Balls:
@@ -51,6 +53,11 @@ class Balls:
         """Tell, for each ball, which points are in it."""
         return np.asarray(cdist(self.centres, points, "sqeuclidean") <= self.radii[:, None] ** 2)
 
+    def surround(self, points: Floats, sides: Floats) -> Mask:
+        """Tell, for each ball, which points stand in for the data beyond it, given the sides of their boxes."""
+        beyond = cdist(self.centres, points) - self.radii[:, None]
+        return np.asarray((beyond > 0) & (beyond <= _FAR_REACH * sides))
+
 
 class PooledTrial(Trial):
     """The errors of several trials as one root mean square, as a trial on all the data would find it."""
@@ -75,10 +82,11 @@ class PooledTrial(Trial):
         return Errors(**pooled)
 
 
-def choose_for_all(
-    balls: list[Data], shares: Floats, method: str, request: Request, runner: Runner
-) -> Choice:
-    """Return the best choice for the data in some balls, given in working coordinates."""
-    with held_doubts():  # the tiles will have the same
-        sites = [gather_sites(data, runner, noisy=request.auto_smoothing) for data in balls]
-    return choose(PooledTrial([make_trial(own, method, request) for own in sites], shares), request, runner)
+def choose_for_all(parts: list[Data], balls: Balls, method: str, request: Request, runner: Runner) -> Choice:
+    """Return the best choice for the data in and around some balls, given in working coordinates."""
+    trials = []
+    for number, data in enumerate(parts):
+        with held_doubts():  # the tiles will have the same
+            sites = gather_sites(data, runner, noisy=request.auto_smoothing)
+        trials.append(make_trial(sites, method, request, np.flatnonzero(balls.hold(sites.points)[number])))
+    return choose(PooledTrial(trials, balls.shares), request, runner)

@@ -99,11 +99,7 @@ _Gleaning = tuple[Indices, Floats, list[Floats]]  # parts of cells, a row from e
 def _glean(plan: Plan, balls: Balls | None, *block: Any) -> _Gleaning:
     table = plan.columns.read(*block)[0]
     points = plan.working(table)
-    inside = (
-        []
-        if balls is None
-        else [table[rows] for rows in balls.hold(plan.tiling.unit(points) * plan.tiling.span)]
-    )
+    inside = [] if balls is None else [table[rows] for rows in balls.hold(points)]
     return *one_of_each(plan.tiling.parts(points), table, plan.columns.dimension), inside
 
 
@@ -126,20 +122,21 @@ def _add(*counts: Indices) -> Indices:
 def _settle(plan: Plan, balls: Balls | None, gleaning: _Gleaning) -> Plan:
     """Add the far points to a plan, and fix whatever the user left open."""
     _, far, inside = gleaning
-    options = plan.options
+    options, places = plan.options, plan.working(far)
+    standing = plan.tiling.standing(places)
     if balls is not None:
-        data = [options.frame.apply(plan.columns.data(table, options.smoothing)) for table in inside]
+        around = balls.surround(places, standing * plan.tiling.span)
+        tables = (np.concatenate([own, far[rows]]) for own, rows in zip(inside, around, strict=True))
+        data = [options.frame.apply(plan.columns.data(table, options.smoothing)) for table in tables]
         request = options.request
-        choice = choose_for_all(data, balls.shares, options.method, request, Runner(options.threads, False))
+        choice = choose_for_all(data, balls, options.method, request, Runner(options.threads, False))
         degree = choice.degree if request.kernel is None and request.degree is None else request.degree
         options = dataclasses.replace(
             options,
             request=Request(choice.kernel, degree, request.neighbors),
             smoothing=choice.smoothing or options.smoothing,
         )
-    return dataclasses.replace(
-        plan, options=options, far=far, standing=plan.tiling.standing(plan.working(far))
-    )
+    return dataclasses.replace(plan, options=options, far=far, standing=standing)
 
 
 def _task(function: Callable[..., Any], *constants: Any) -> Any:
@@ -202,7 +199,7 @@ def make_plan(cloud: Cloud, targets: Any, options: Options) -> Plan:
             # A search for the smoothing costs ten times one for the kernel.
             counts = (3, 1) if request.auto_smoothing else (6, 2)
             rows = int(np.clip(size // sum(counts), *_BALL_ROWS))
-            balls = Balls.among(tiling.unit(sample) * tiling.span, values, max(rows // stride, 8), *counts)
+            balls = Balls.among(sample, values, max(rows // stride, 8), *counts)
         glean, where = _task(_glean), dask.delayed(balls, traverse=False)
         parts = [glean(shared, where, *block) for block in cloud.blocks()]
         shared = _task(_settle)(shared, where, _reduce(_task(_join_gleanings, columns.dimension), parts))
