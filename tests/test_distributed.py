@@ -117,6 +117,19 @@ def test_no_seam_shows_across_tiles_gaps_or_the_edge():
     assert abs(np.diff(along)).max() < 0.13 * abs(np.diff(along[::10])).max()
 
 
+def test_the_kernel_is_chosen_with_the_other_tracks_in_view():
+    rng = np.random.default_rng(2)
+    starts, ends = rng.random((2, 20, 2))[:, rng.integers(20, size=60_000)]
+    steps = rng.random((60_000, 1))
+    points = starts + (ends - starts) * steps + 0.08 * np.sin(5 * steps + 9 * starts)
+    targets = points[:3000] + rng.normal(0, 0.01, (3000, 2))
+    values, exact = (np.sin(3 * x[:, 0]) * np.cos(6 * x[:, 1]) for x in (points, targets))
+    single = np.linalg.norm(rbfcore.interpolate(points, values, targets) - exact)
+    assert (
+        np.linalg.norm(interpolate(points, values, targets, tile_size=15_000).compute() - exact) < 3 * single
+    )
+
+
 def test_it_passes_through_rough_data():
     values = np.random.default_rng(1).random(len(POINTS))
     assert_allclose(interpolate(POINTS, values, POINTS, kernel="linear", **TILES), values, atol=1e-9)

@@ -41,6 +41,17 @@ def test_densities_that_differ_a_millionfold_and_more(width, kernel):
     assert abs(model(targets) - F1(targets)).max() < (1e-5 if kernel == "auto" else 2e-3)
 
 
+@pytest.mark.parametrize("angle", [0, 0.7])
+def test_the_slope_across_a_very_dense_track_comes_from_the_others(angle):
+    turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+    counts = [200, 200, 60_000, 200, 200]
+    along = np.concatenate([np.linspace(0, 1, count) for count in counts])
+    points = np.column_stack([along, np.repeat(np.linspace(0, 1, 5), counts)]) @ turn
+    model = rbfcore.fit(points, points @ [2, 3], kernel="thin_plate")
+    targets = np.column_stack([np.linspace(0.1, 0.9, 500), np.full(500, 0.5001)]) @ turn
+    np.testing.assert_allclose(model.gradient(targets), np.tile([2, 3], (500, 1)), atol=1e-4)
+
+
 def test_gaps_between_tracks_are_bridged_like_a_global_fit():
     rng = np.random.default_rng(2)
     along = np.tile(np.linspace(0, 1, 250), 8)

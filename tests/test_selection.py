@@ -64,6 +64,24 @@ def test_smoothness_along_a_track_does_not_mislead(layout, noise):
     assert rms(rbfcore.interpolate(points, values, targets) - function(targets)) < 1.3 * min(peers)
 
 
+@pytest.mark.parametrize("decimals", [7, 9, 11])
+@pytest.mark.parametrize("layout", ["tracks", "clusters"])
+def test_the_last_decimals_of_dense_data_are_not_amplified_beside_them(layout, decimals):
+    rng = np.random.default_rng(4)
+    if layout == "tracks":
+        starts, ends = rng.random((2, 20, 2))[:, rng.integers(20, size=30_000)]
+        points = starts + (ends - starts) * rng.random((30_000, 1))
+    else:
+        points = rng.random((150, 2))[rng.integers(150, size=30_000)] + rng.normal(0, 5e-4, (30_000, 2))
+    targets = points[:4000] + rng.normal(size=(4000, 2)) * np.geomspace(1e-3, 2e-2, 4000)[:, None]
+    values = F1(points).round(decimals)
+    chosen, spline = (
+        rms(rbfcore.interpolate(points, values, targets, kernel=k) - F1(targets))
+        for k in ("auto", "thin_plate")
+    )
+    assert chosen < 1.5 * spline
+
+
 @pytest.mark.parametrize("count", [150, 800, 30_000])
 def test_a_few_outliers_do_not_make_the_surface_wild(count):
     points, targets = cloud(count), cloud(100_000, seed=1)

@@ -2,6 +2,7 @@
 
 Far points stand in for the rest of the data, as they would in a global fit. Each point stands for the
 box in which it first parts from a coarser one, and those whose box looks largest from the patch win.
+A dense track would win every place, and leave the slope across it open, so its own points get only half.
 """
 
 from libc.math cimport fabs, pow, sqrt
@@ -16,6 +17,8 @@ cdef double REACH = 1e9  # in radii of the near points: higher powers of a farth
 cdef double LOPSIDED = 0.27  # the centroid's distance from the centre, in radii
 cdef double STRAYED = 1.7  # Kolmogorov's statistic for the distances, which even points pass 199 times in 200
 cdef double THIN = 0.35  # the least variance along any line, as a share of a filled ball's
+cdef double IN_LINE = 0.02  # the squared sine of the angle to a track, up to which points are on it
+cdef int PATIENCE = 16  # visits for each far point, after which there is taken to be nothing off the track
 
 
 cdef class Chooser:
@@ -30,6 +33,9 @@ cdef class Chooser:
     cdef bint always_far
     cdef double near_square, far_square, unit
     cdef const double *centre
+    cdef int on_track  # how many more far points may lie on the near points' track; negative if there is none
+    cdef double middle[RBF_MAX_DIMENSION]
+    cdef double heading[RBF_MAX_DIMENSION]
 
     def __init__(self, Nodes tree, int near, int far, bint always_far=False):
         self.always_far = always_far
@@ -71,6 +77,7 @@ cdef class Chooser:
                 elif self.far and last and (self.always_far or not self._is_even(last)):
                     self.near_square = last if near == k else NEAR * NEAR * square
                     self.far_square, self.unit = REACH * REACH * last, 1 / last
+                    self.on_track = (k + self.far - near) // 2 if self._find_track() else -1
                     sizes[i] = near + self._add_far(&members[used + near], k + self.far - near)
                 used += sizes[i]
         return used
@@ -78,7 +85,7 @@ cdef class Chooser:
     def around_holes(self, const double[:, ::1] centres, double radius, int32_t[::1] members, int32_t[::1] sizes):
         """Write the far points of each centre as if there were no data within `radius`; return their number."""
         cdef Py_ssize_t i, used = 0
-        self.near_square = radius * radius
+        self.near_square, self.on_track = radius * radius, -1
         self.far_square, self.unit = REACH * REACH * self.near_square, 1 / self.near_square
         with nogil:
             for i in range(centres.shape[0]):
@@ -132,17 +139,58 @@ cdef class Chooser:
                 c[a * d + b] = sqrt(total) if a == b else total / c[b * d + b]
         return True
 
+    cdef bint _find_track(self) noexcept nogil:
+        """Lay a line through the nearest points, and tell whether they keep to it."""
+        cdef int i, a, d = self.tree.dimension, k = self.search.k
+        cdef double square, most = 0, total = 0, along = 0
+        cdef const double *point
+        cdef const double *end = NULL
+        for a in range(d):
+            self.middle[a] = 0
+            for i in range(k):
+                self.middle[a] += self.tree.points[<Py_ssize_t>self.search.members[i] * d + a] - self.centre[a]
+            self.middle[a] = self.centre[a] + self.middle[a] / k
+        for i in range(k):
+            point = self.tree.points + <Py_ssize_t>self.search.members[i] * d
+            square = square_between(self.middle, point, d)
+            total += square
+            if square > most:
+                most, end = square, point
+        if d == 1 or end == NULL:
+            return False
+        for a in range(d):
+            self.heading[a] = (end[a] - self.middle[a]) / sqrt(most)
+        for i in range(k):
+            along += self._square_along(self.search.members[i])
+        return along >= (1 - IN_LINE) * total
+
+    cdef inline double _square_along(self, Py_ssize_t i) noexcept nogil:
+        cdef int a, d = self.tree.dimension
+        cdef double along = 0
+        for a in range(d):
+            along += (self.tree.points[i * d + a] - self.middle[a]) * self.heading[a]
+        return along * along
+
+    cdef inline bint _is_on_track(self, Py_ssize_t i) noexcept nogil:
+        cdef int d = self.tree.dimension
+        return self._square_along(i) >= (1 - IN_LINE) * square_between(self.middle, self.tree.points + i * d, d)
+
     cdef int _add_far(self, int32_t *members, int wanted) noexcept nogil:
-        cdef int found = 0
+        cdef int found = 0, patience = PATIENCE * wanted
         cdef Py_ssize_t top, child, i
         cdef const Node *nodes = self.tree.nodes
         cdef double size
         self.size = 0
         self._offer_point(nodes[0].representative, 4 * self._square_size(0))
         self._offer_node(0)
-        while self.size and found < wanted:
+        while self.size and found < wanted and patience:
             top = self._pop()
+            patience -= self.on_track == 0
             if top < 0:
+                if self.on_track >= 0 and self._is_on_track(-1 - top):
+                    if self.on_track == 0:
+                        continue
+                    self.on_track -= 1
                 members[found] = -1 - top
                 found += 1
             elif nodes[top].size == 1:
@@ -168,7 +216,8 @@ cdef class Chooser:
         cdef double square = square_between(self.centre, self.tree.points + i * d, d)
         # The margin keeps out a near point whose distance was rounded differently when it was found.
         if self.near_square * (1 + 1e-12) < square <= self.far_square:
-            self._push(-1 - i, size, square)
+            if self.on_track or not self._is_on_track(i):
+                self._push(-1 - i, size, square)
 
     cdef inline void _offer_node(self, Py_ssize_t node) noexcept nogil:
         cdef int d = self.tree.dimension
