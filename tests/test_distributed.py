@@ -126,7 +126,7 @@ def test_the_kernel_is_chosen_with_the_other_tracks_in_view():
     values, exact = (np.sin(3 * x[:, 0]) * np.cos(6 * x[:, 1]) for x in (points, targets))
     single = np.linalg.norm(rbfcore.interpolate(points, values, targets) - exact)
     assert (
-        np.linalg.norm(interpolate(points, values, targets, tile_size=15_000).compute() - exact) < 3 * single
+        np.linalg.norm(interpolate(points, values, targets, tile_size=15_000).compute() - exact) < 2 * single
     )
 
 

@@ -65,12 +65,14 @@ def test_smoothness_along_a_track_does_not_mislead(layout, noise):
 
 
 @pytest.mark.parametrize("decimals", [7, 9, 11])
-@pytest.mark.parametrize("layout", ["tracks", "clusters"])
+@pytest.mark.parametrize("layout", ["tracks", "clusters", "one spot"])
 def test_the_last_decimals_of_dense_data_are_not_amplified_beside_them(layout, decimals):
     rng = np.random.default_rng(4)
     if layout == "tracks":
         starts, ends = rng.random((2, 20, 2))[:, rng.integers(20, size=30_000)]
         points = starts + (ends - starts) * rng.random((30_000, 1))
+    elif layout == "one spot":
+        points = np.vstack([rng.normal(0.5, 1e-4, (4500, 2)), rng.random((1500, 2))])
     else:
         points = rng.random((150, 2))[rng.integers(150, size=30_000)] + rng.normal(0, 5e-4, (30_000, 2))
     targets = points[:4000] + rng.normal(size=(4000, 2)) * np.geomspace(1e-3, 2e-2, 4000)[:, None]

@@ -15,7 +15,13 @@ from rbfcore._core.tree import Tree
 _THIN = 0.01  # the variance across a track, at most, as a share of that along it
 _LEAST_POINTS = 4  # fewer may lie in a line by chance
 _NEAREST, _FARTHEST = 0.5, 4.0  # the probes' steps from a track, in radii of its near points
+_TIGHT = 30.0  # a cluster's edge, and not that of a hole in even data, has room for a step of so many radii
 _CLEAR = 0.5  # a probe is in a gap if no point is within this share of its step
+
+
+def widest_hole(tree: Tree) -> float:
+    """Return the radius of the widest gap in which kernels are judged."""
+    return float(np.linalg.norm(tree.high - tree.low)) / 16
 
 
 @dataclass(frozen=True)
@@ -28,26 +34,27 @@ class Flanks:
     in_gap: Mask  # (domains, count)
 
     @classmethod
-    def of(cls, tree: Tree, domains: Domains, middles: Indices, hole: float) -> "Flanks | None":
-        """Step aside from the first members of framed domains: of all if there are holes, or else of tracks."""
-        points, count = tree.points[middles], middles.shape[1]
+    def of(cls, tree: Tree, domains: Domains, middles: Indices, near: int, hole: float) -> "Flanks | None":
+        """Step aside from the first members of framed domains, of which `near` are not far points."""
+        assert domains.scales is not None
+        points, scales, count = tree.points[middles], domains.scales, middles.shape[1]
         if count < _LEAST_POINTS:
             return None
-        assert domains.scales is not None
-        offsets = (points - points.mean(axis=1, keepdims=True)) / domains.scales[:, None, None]
+        offsets = (points - points.mean(axis=1, keepdims=True)) / scales[:, None, None]
         variances, axes = np.linalg.eigh(offsets.transpose(0, 2, 1) @ offsets)
-        is_track = variances[:, :-1].sum(axis=1) < _THIN * variances[:, -1]
-        if not (hole or (is_track.any() and points.shape[2] > 1)):
+        is_track = (variances[:, :-1].sum(axis=1) < _THIN * variances[:, -1]) & (points.shape[2] > 1)
+        reach = (hole or widest_hole(tree)) / 2
+        is_tight = (np.diff(domains.offsets) > near) & (reach > _TIGHT * scales)
+        if not (hole or is_track.any() or is_tight.any()):
             return None
-        farthest = np.maximum(_FARTHEST * domains.scales, hole / 2)
-        steps = np.geomspace(_NEAREST * domains.scales, farthest, count, axis=1) * (-1) ** np.arange(count)
+        farthest = np.maximum(_FARTHEST * scales, np.where(is_tight | (hole > 0), reach, 0))
+        steps = np.geomspace(_NEAREST * scales, farthest, count, axis=1) * (-1) ** np.arange(count)
         # The second axis crosses a track, but keeps to a surface, off which nobody asks for values.
         probes = points + steps[:, :, None] * axes[:, None, :, -min(2, points.shape[2])]
         clearance = tree.nearest_with_distances(probes.reshape(-1, points.shape[2]), 1)[1].reshape(-1, count)
-        in_gap = (clearance > _CLEAR * abs(steps)) & ((tree.low <= probes) & (probes <= tree.high)).all(
-            axis=2
-        )
-        rows = in_gap.any(axis=1) & (is_track | (hole > 0))
+        is_inside = ((tree.low <= probes) & (probes <= tree.high)).all(axis=2)
+        in_gap = is_inside & (clearance > _CLEAR * abs(steps))
+        rows = in_gap.any(axis=1) & (is_track | is_tight | (hole > 0))
         return cls(rows, domains.where(rows), probes[rows], in_gap[rows]) if rows.any() else None
 
     def wobble(self, systems: LocalSystems, values: Floats) -> Floats:

@@ -15,7 +15,7 @@ from rbfcore._core.parallel import ALONE, Runner
 from rbfcore._core.sites import Sites
 from rbfcore._core.tree import stratified
 from rbfcore._methods.dense import cross_validate
-from rbfcore._selection.flanks import Flanks
+from rbfcore._selection.flanks import Flanks, widest_hole
 from rbfcore.kernels import Kernel
 
 EXACT = -1000.0  # the score of a choice that leaves only rounding
@@ -172,7 +172,7 @@ class SampleTrial(Trial):
             holed = around_holes(tree, centres, self._hole, self.size + self._far // 2)
         else:
             holed = whole.without_leading(self._judged)
-        flanks = Flanks.of(tree, whole, middles, self._hole) if self._far else None
+        flanks = Flanks.of(tree, whole, middles, self.size, self._hole) if self._far else None
         return _Spots(whole, middles, holed, flanks, share)
 
     def _hole_beyond(self, reaches: Floats) -> float:
@@ -181,7 +181,7 @@ class SampleTrial(Trial):
         if not (self._far and tree.has_gaps):
             return 0.0
         wide = tree.gaps[len(tree.gaps) * 4 // 5]  # these hold most of the error
-        hole = float(min(wide, np.linalg.norm(tree.high - tree.low) / 16))
+        hole = min(float(wide), widest_hole(tree))
         return hole if hole > np.median(reaches) else 0.0
 
     def _test(self, choice: Choice, spots: _Spots, in_gaps: bool) -> Floats:
