@@ -60,7 +60,5 @@ class Flanks:
     def wobble(self, systems: LocalSystems, values: Floats) -> Floats:
         """Return how the fits change at the probes without those members, which tell little but noise there."""
         fewer = self.whole.without_leading(self.probes.shape[1])
-        change = systems.predict(self.whole, values, self.probes) - systems.predict(
-            fewer, values, self.probes
-        )
-        return np.where(self.in_gap[:, :, None], change, 0.0)
+        before, after = (systems.predict(domains, values, self.probes) for domains in (self.whole, fewer))
+        return np.where(self.in_gap[:, :, None], after - before, 0.0)
