@@ -43,11 +43,11 @@ class Flanks:
         offsets = (points - points.mean(axis=1, keepdims=True)) / scales[:, None, None]
         variances, axes = np.linalg.eigh(offsets.transpose(0, 2, 1) @ offsets)
         is_track = (variances[:, :-1].sum(axis=1) < _THIN * variances[:, -1]) & (points.shape[2] > 1)
-        reach = (hole or widest_hole(tree)) / 2
-        is_tight = (np.diff(domains.offsets) > near) & (reach > _TIGHT * scales)
+        is_tight = (np.diff(domains.offsets) > near) & ((hole or widest_hole(tree)) / 2 > _TIGHT * scales)
         if not (hole or is_track.any() or is_tight.any()):
             return None
-        farthest = np.maximum(_FARTHEST * scales, np.where(is_tight | (hole > 0), reach, 0))
+        # Farther from a lone cluster, patches are so much larger that they no longer resolve its noise.
+        farthest = np.maximum(np.where(is_tight, _TIGHT, _FARTHEST) * scales, hole / 2)
         steps = np.geomspace(_NEAREST * scales, farthest, count, axis=1) * (-1) ** np.arange(count)
         # The second axis crosses a track, but keeps to a surface, off which nobody asks for values.
         probes = points + steps[:, :, None] * axes[:, None, :, -min(2, points.shape[2])]
