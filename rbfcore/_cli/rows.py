@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from rbfcore._data.no_data import no_data_codes, suspected_code, unplaced
 from rbfcore._io.names import is_angle, map_axis, map_pairs
-from rbfcore._io.reading.no_data import no_data_codes, suspected_code, unplaced
 from rbfcore._io.reading.table import InputTable
 from rbfcore._util.arrays import Floats, Mask
 from rbfcore._util.parallel import Runner

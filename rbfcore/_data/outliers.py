@@ -11,14 +11,13 @@ The tail is first fitted without any isolated value. Those that it explains are 
 as in a forward search (Atkinson and Riani, 2000), so outliers do not hide each other.
 
 A code for no data need not be isolated. It is a value far outside all the rest that is an outlier somewhere, or
-one of the usual codes. A usual code at either end of the values is always gross.
+one of the usual codes of `no_data`. Such a code at either end of the values is always gross.
 """
-
-import re
 
 import numpy as np
 
 from _rbfcore.spikes import any_stands_clear, mark_spikes
+from rbfcore._data.no_data import may_be_code
 from rbfcore._geometry.tree import Tree
 from rbfcore._util.arrays import Floats, Indices, Mask
 from rbfcore._util.parallel import Runner
@@ -39,8 +38,6 @@ _BREAK, _HILL = 5.0, 16  # a break, in mean excesses of so many residuals; by ch
 _LONGEST = 8.0  # times the tail's end, past which no break is needed
 _ROUNDING = 1e-9  # of a value: a smaller residual is none
 _ROUNDS = 4
-_USUAL_CODE = re.compile(r"-?9{3,}(\.9+|\.25)?|-3276[78]|65535")
-_FILL = 1e20, 1e9  # the least size of a fill value such as NetCDF's, and its least ratio to the rest
 
 
 def _median(table: Floats) -> Floats:
@@ -147,15 +144,6 @@ def _search(tree: Tree, values: Floats, codes: Floats, runner: Runner) -> tuple[
     return tree.order[positions[is_gross & is_isolated]], columns[is_gross & is_isolated]
 
 
-def _usual_codes(column: Floats, ends: Floats) -> list[float]:
-    """Return a column's least and largest values if they often stand for no data, and else NaN."""
-
-    def is_fill(end: float) -> bool:
-        return bool(abs(end) >= _FILL[0] and abs(end) / _FILL[1] > abs(column[column != end]).max(initial=0))
-
-    return [end if _USUAL_CODE.fullmatch(f"{end:.7g}") or is_fill(end) else np.nan for end in ends.tolist()]
-
-
 def _coded(column: Floats, suspects: Floats) -> Mask:
     """Mark the values that equal a suspect, and lie farther outside the rest than those are spread."""
     rest = column[~np.isin(column, suspects)]
@@ -169,7 +157,12 @@ def find_outliers(tree: Tree, values: Floats, runner: Runner) -> Mask | None:
     with np.errstate(over="ignore", invalid="ignore"):
         values = np.ascontiguousarray(values)
         ends = np.array([values.min(axis=0), values.max(axis=0)]).T
-        codes = np.array([_usual_codes(own, its) for own, its in zip(values.T, ends, strict=True)])
+        codes = np.array(
+            [
+                [end if may_be_code(end, own) else np.nan for end in its]
+                for own, its in zip(values.T, ends.tolist(), strict=True)
+            ]
+        )
         rows, columns = _search(tree, values, codes, runner)
         if len(rows) == 0 and np.isnan(codes).all():
             return None

@@ -79,7 +79,7 @@ def test_doubts_are_voiced(command, content, remark):
     assert remark in command(content, "--shape", "9", "9", *CUBIC)[1]
 
 
-@pytest.mark.parametrize("code", [-9999, -999.25, 1.70141e38, -1e32, 99999, -32768])
+@pytest.mark.parametrize("code", [-9999, -999.25, 1.70141e38, -1e32, 2e36, 99999, -32768])
 def test_a_code_for_no_value_is_dropped_with_its_line(command, code):
     content = table("x,y,v", A, B, np.r_[code, D[1:]])
     found, said = command(content, "--shape", "3", *CUBIC)
@@ -90,7 +90,9 @@ def test_a_code_for_no_value_is_dropped_with_its_line(command, code):
     assert abs(kept.v).max() > 1e-4 * abs(code) and not np.allclose(kept, found, atol=0.1)
 
 
-@pytest.mark.parametrize("values", [np.r_[-999, -900 * C[1:]], np.r_[999, 600 * C[1:]]])
+@pytest.mark.parametrize(
+    "values", [np.r_[-999, -900 * C[1:]], np.r_[999, 600 * C[1:]], np.r_[1e10, 1e9 * C[1:]]]
+)
 def test_a_code_among_the_values_is_a_value(command, values):
     assert_fits(command(table("x,y,v", A, B, values), "--shape", "3", *CUBIC)[0], (A, B), values)
 

@@ -97,7 +97,9 @@ def test_omitted_codes_may_lie_outside_the_limits():
     assert found(points, values, transform="log") == found(points, values, limits=(0, None)) == bad.tolist()
 
 
-@pytest.mark.parametrize("code", [-9999, -999.25, 9999.9, -32768, 9.96921e36, -1e308])
+@pytest.mark.parametrize(
+    "code", [-9999, -999.25, 9999.9, -32768, 32767, -99, -8888, 1e12, 9.96921e36, 2e36, -1e308]
+)
 @pytest.mark.parametrize("where", ["a block", "most rows", "one of ten"])
 def test_a_usual_code_need_not_be_isolated(code, where):
     rng, points, _ = survey(5, 10 if where == "one of ten" else 400)

@@ -1,4 +1,4 @@
-"""Numbers that stand for no value, such as -9999."""
+"""Numbers that stand for no value, such as -9999. The command drops them, and `fit` counts them as outliers."""
 
 import itertools
 import re
@@ -11,33 +11,46 @@ _NINES = re.compile(r"-?9{2,}(\.9+)?|-9\.99+|-9{3,}\.25|-(8{3,}(\.8+)?|7{4,})|-9
 _LIMITS_OF_TYPES = (32767, 32768, 65535, 2147483647, 2147483648)
 # Surfer's blank, the largest floats, NetCDF's fill value, and powers of ten or nines.
 _HUGE = re.compile(r"1\.7014\de\+38|3\.40?\d*e\+38|1\.79769e\+308|9\.9692\de\+36|1e\+(\d\d+)|9\.99+e\+\d+")
+_HUGE_FROM, _HUGE_RATIO = 9e9, 1e3  # the least size of those, and their least ratio to the other values
+_FILL_FROM, _FILL_RATIO = 1e20, 1e9  # the same, for a fill value of any spelling
 
 
 def _is_usual(value: float) -> bool:
-    if abs(value) >= 9e9:
+    if abs(value) >= _HUGE_FROM:
         return _HUGE.fullmatch(f"{abs(value):.6g}") is not None
     # Seven digits, since the code may have passed through single precision.
     return abs(value) in _LIMITS_OF_TYPES or any(_NINES.fullmatch(f"{value:.{n}g}") for n in (7, 12))
+
+
+def _is_fill(end: float, column: Floats) -> bool:
+    if not _FILL_FROM <= abs(end) < np.inf:
+        return False
+    return bool(abs(end) / _FILL_RATIO > np.fmax.reduce(abs(column[column != end]), initial=0))
 
 
 def _is_far(code: float, low: float, high: float) -> bool:
     """Tell whether a code is too far from the other values to be one of them.
 
     It must differ from them by a third of its size. A positive one could also be the largest of some
-    skewed amounts, so it must be further off than their range, and three times that if it is short or round.
+    skewed amounts, so it must be further off than their range, and three times that if it is short.
     """
+    if abs(code) >= _HUGE_FROM:
+        return abs(code) / _HUGE_RATIO > max(-low, high) and (code < 0 or high > low)
     gap = max(low - code, code - high)
-    is_telling = 999 < code < 9e9
-    return gap > abs(code) / 3 and (code < 0 or gap > (high - low) * (1 if is_telling else 3) > 0)
+    return gap > abs(code) / 3 and (code < 0 or gap > (high - low) * (1 if code > 999 else 3) > 0)
 
 
 def no_data_codes(column: Floats, bound: float = np.inf) -> list[float]:
     """Return the usual codes for no value that lie far outside a column's other numbers, or alone pass its `bound`."""
     ends = float(np.fmin.reduce(column)), float(np.fmax.reduce(column))
-    if np.isfinite(ends).all() and not any(map(_is_usual, ends)):
+    fills = [end for end in ends if _is_fill(end, column)]
+    if np.isfinite(ends).all() and not (fills or any(map(_is_usual, ends))):
         return []
     values = np.unique(column[np.isfinite(column)])
-    below, above = (list(itertools.takewhile(_is_usual, map(float, run))) for run in (values, values[::-1]))
+    below, above = (
+        list(itertools.takewhile(lambda value: value in fills or _is_usual(value), map(float, run)))
+        for run in (values, values[::-1])
+    )
     if len(below) == len(values):
         return []
     low, high = float(values[len(below)]), float(values[-1 - len(above)])
@@ -46,6 +59,13 @@ def no_data_codes(column: Floats, bound: float = np.inf) -> list[float]:
         for code in below + above[::-1]
         if _is_far(code, low, high) or abs(code) > bound >= max(-low, high)
     ]
+
+
+def may_be_code(end: float, column: Floats) -> bool:
+    """Tell whether a column's least or largest value is a usual code: a long one anywhere, or any that is far off."""
+    if not (_is_usual(end) or abs(end) >= _FILL_FROM):
+        return False
+    return 999 <= abs(end) < _HUGE_FROM or end in no_data_codes(column)
 
 
 def suspected_code(column: Floats) -> float | None:
