@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import rbfcore
+from rbfcore._methods.collocation import approximant
 from rbfcore.franke._bozzini import disk as spiral
 
 KINDS = ["dirichlet", "mixed", "robin", "neumann"]
@@ -64,6 +65,15 @@ def test_every_condition_converges_at_the_same_order(kind, solver, counts, order
 )
 def test_the_dense_solvers(kind, solver, kernel, count, limit):
     assert error(disk(count), kind, solver=solver, kernel=kernel) < limit
+
+
+@pytest.mark.parametrize("count", [110, 130, 151, 152, 153, 170])
+@pytest.mark.parametrize(
+    ("kernel", "kind"), [("auto", "neumann"), ("gaussian", "neumann"), ("gaussian", "robin")]
+)
+def test_a_chosen_shape_keeps_clear_of_the_warning_about_flat_ones(kernel, kind, count, monkeypatch):
+    monkeypatch.setattr(approximant, "UNRELIABLE", approximant.UNRELIABLE / 5)
+    assert error(disk(count), kind, solver="direct", kernel=kernel) < 5e-4
 
 
 @pytest.mark.parametrize("kind", KINDS)

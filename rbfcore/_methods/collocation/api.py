@@ -1,12 +1,9 @@
 """`collocate`: from a boundary value problem to a model of its solution."""
 
-import dataclasses
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from rbfcore._basis.equations import Equations
 from rbfcore._basis.operators import require_smoothness
 from rbfcore._basis.shape_limits import check_shape
 from rbfcore._data.options import (
@@ -20,23 +17,21 @@ from rbfcore._data.options import (
     resolve_neighbors,
 )
 from rbfcore._data.proportions import RESCALE_HINT, check_mesh_proportions, check_proportions
-from rbfcore._geometry.tree import Tree
-from rbfcore._methods.collocation.approximant import SOLVERS, Collocation, Discretization
+from rbfcore._methods.collocation.approximant import Collocation
+from rbfcore._methods.collocation.discretization import SOLVERS, Discretization
 from rbfcore._methods.collocation.ghosts import has_slope
-from rbfcore._methods.collocation.kansa import best_kansa_shape
-from rbfcore._methods.collocation.neumann import anchored, leaves_constant_free
+from rbfcore._methods.collocation.neumann import leaves_constant_free
 from rbfcore._methods.collocation.problem import gather_equations, read_problem
-from rbfcore._methods.flat.system import MAX_FLAT_POINTS, check_flat_size, with_best_flat_shape
+from rbfcore._methods.collocation.shape import best_epsilon
+from rbfcore._methods.flat.system import MAX_FLAT_POINTS, check_flat_size
 from rbfcore._model.metadata import Metadata
 from rbfcore._model.model import Model
 from rbfcore._solvers.dense import check_dense_size
-from rbfcore._util.arrays import Floats, Mask
 from rbfcore._util.parallel import Runner
 from rbfcore._util.warning import held_warnings, warn
 from rbfcore.kernels import Kernel, Multiquadric, Polyharmonic
 
-_FLAT_SEARCH_UP_TO, _DIRECT_UP_TO, _TRIAL_POINTS = 100, 3000, 600
-_FLATTEST = {"direct": 0.01, "gmres": 0.3, "local": 0.05}  # ε times the spacing, that each solver can bear
+_FLAT_SEARCH_UP_TO, _DIRECT_UP_TO = 100, 3000
 
 
 def collocate(
@@ -148,10 +143,8 @@ def collocate(
             )
         discretization = Discretization(sites.tree, rows, on_boundary, solver, found, settled, size)
         if found.epsilon is None:
-            discretization = dataclasses.replace(
-                discretization, kernel=_with_shape(discretization, sites.values, runner)
-            )
-        approximant = Collocation.solve(discretization, sites.values, runner)
+            discretization = discretization.with_epsilon(best_epsilon(discretization, sites.values, runner))
+        approximant = Collocation.solve(discretization, sites.values, runner, found.epsilon is None)
     if messages:
         warn(". Also, ".join(messages))
     chosen = "epsilon" if found.epsilon is None else ""
@@ -180,36 +173,3 @@ def _check_limits(solver: str, count: int, kernel: Kernel | None, neighbors: int
         )
     elif solver != "local":
         check_dense_size(count, f"solver={solver!r}", "use solver='local'")
-
-
-def _with_shape(discretization: Discretization, rhs: Floats, runner: Runner) -> Kernel:
-    """Cross-validate epsilon. A large problem is judged on a coarser one, and the shape scaled to its spacing."""
-    equations, spacing = discretization.equations(rhs), discretization.tree.spacing()
-    kernel, degree, on_boundary = discretization.kernel, discretization.degree, discretization.on_boundary
-    if discretization.solver == "flat":
-        equations, judged = _trial(equations, on_boundary, spacing)
-        return with_best_flat_shape(equations, kernel, degree, spacing, runner, judged)
-    share, dimension = min(_TRIAL_POINTS / len(rhs), 1.0), equations.points.shape[1]
-    kept = []
-    for members, power in (
-        (np.flatnonzero(~on_boundary), 1),
-        (np.flatnonzero(on_boundary), 1 - 1 / dimension),
-    ):
-        part = Tree(equations.points[members], runner)
-        count = min(int(np.ceil(len(members) * share**power)), _TRIAL_POINTS)
-        kept.append(members[part.order[part.sample(count)]])
-    rows = np.sort(np.concatenate(kept))
-    coarse_spacing = Tree(equations.points[rows], runner).spacing()
-    coarse, judged = _trial(equations.at(rows), on_boundary[rows], coarse_spacing)
-    flattest = _FLATTEST[discretization.solver]
-    shape = best_kansa_shape(coarse, kernel, degree, coarse_spacing, flattest, runner, judged)
-    return kernel._with_epsilon(shape / spacing)
-
-
-def _trial(equations: Equations, on_boundary: Mask, spacing: float) -> tuple[Equations, Mask]:
-    """Return equations with one solution, and those that can be left out without losing it."""
-    judged = ~on_boundary | (equations.points.shape[1] > 1)
-    if leaves_constant_free(equations.operator):
-        equations, anchor, _ = anchored(equations, on_boundary, spacing)
-        judged[anchor] = False
-    return equations, judged

@@ -8,16 +8,14 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from rbfcore._basis.equations import Equations, log_error
+from rbfcore._basis.equations import Equations
 from rbfcore._basis.expansions import Basis, Expansion
 from rbfcore._basis.polynomials import determined_terms
-from rbfcore._basis.shape_limits import largest_shape, search_shape
 from rbfcore._geometry.tree import Tree
 from rbfcore._linalg.blas import serial_blas
 from rbfcore._solvers.bordered import BorderedSystem
-from rbfcore._util.arrays import Floats, Indices, Mask
-from rbfcore._util.parallel import ALONE, Runner
-from rbfcore.kernels import Kernel
+from rbfcore._util.arrays import Floats, Indices
+from rbfcore._util.parallel import Runner
 
 _NEAR_ROWS, _SPREAD_ROWS = 50, 9
 _GROUP = 8  # neighbouring rows of the preconditioner pool their equations, and share one factorisation
@@ -108,28 +106,3 @@ def solve_by_gmres(
             *(_gmres(matrix, weights, side) for side in system.pad(equations.rhs).T), strict=True
         )
         return Expansion(basis, *system.split(np.column_stack(columns))), max(steps)
-
-
-def best_kansa_shape(
-    equations: Equations,
-    kernel: Kernel,
-    degree: int,
-    spacing: float,
-    flattest: float,
-    runner: Runner,
-    judged: Mask,
-) -> float:
-    """Return ε times the spacing, from `flattest` up, with which the others best predict each `judged` equation."""
-
-    def score(shaped: Kernel) -> float:
-        basis = Basis.around(shaped, degree, equations.points)
-        system = kansa_system(equations, basis, ALONE).factor()
-        solution = Expansion(basis, *system.solve(equations.rhs))
-        # Past the point where rounding takes over, the residuals of the fit itself are what grows.
-        misses = equations.residuals(solution.evaluate(equations.points, equations.operator.partials, ALONE))
-        left_out = system.leave_one_out(solution.kernel_part)
-        return log_error(np.hypot(left_out, 10 * misses)[judged], equations.rhs)
-
-    widest = largest_shape(kernel, equations.points.shape[1], 1.0)
-    with serial_blas:
-        return search_shape(score, kernel, (min(flattest, widest / 2), widest), runner, spacing=spacing)
