@@ -22,7 +22,7 @@ from rbfcore._data.sites import gather_sites
 from rbfcore._geometry.periodic import PeriodicBox
 from rbfcore._geometry.repeats import with_exact_poles
 from rbfcore._mapping.matrices import WeightMatrices
-from rbfcore._solvers.stencils import Stencils
+from rbfcore._solvers.stencils import Stencils, check_stencil_terms
 from rbfcore._util.arrays import Floats, Indices, Values
 from rbfcore._util.parallel import Runner
 from rbfcore._util.warning import list_rows, warn
@@ -30,6 +30,7 @@ from rbfcore.kernels import Kernel
 
 # With no values to cross-validate, ε times the spacing: flat enough to be accurate, not enough to be singular.
 _PLAIN_SHAPE = 0.1
+_LARGE_LEBESGUE, _SAMPLE = 300.0, 63  # among scattered points its median is below 100, up to degree 6
 
 
 def weights(
@@ -83,7 +84,7 @@ def weights(
     -----
     RBFWarning
         With the rows that are not exact on the polynomials of the degree. Near a curve or surface, a value
-        need only be exact on the polynomials along it.
+        need only be exact on the polynomials along it. Also if most rows of values magnify errors hundreds of times.
 
     Examples
     --------
@@ -152,6 +153,7 @@ def _matrices(
     if kernel.epsilon is None:
         kernel = kernel._with_epsilon(_PLAIN_SHAPE / sites.tree.spacing())
     builder = WeightMatrices(sites, box, kernel, degree, neighbors, runner)
+    check_stencil_terms(builder.stencils.size, builder.stencils.systems.degree, sites.dimension)
     are_complex = [operator.coefficients.dtype.kind == "c" for operator in operators]
     parts = [
         Operator(operator.partials, coefficients)
@@ -160,7 +162,31 @@ def _matrices(
     ]
     real, is_inexact = builder.build(targets, stacked(parts))
     matrices = [real.pop(0) + 1j * real.pop(0) if is_complex else real.pop(0) for is_complex in are_complex]
+    if len(targets) >= _SAMPLE and not is_inexact.any() and builder.stencils.systems.degree > 1:
+        for operator, matrix in zip(operators, matrices, strict=True):
+            if operator is IDENTITY:
+                _check_lebesgue(matrix, targets, builder.stencils)
     return matrices, builder.stencils, np.flatnonzero(is_inexact)
+
+
+def _check_lebesgue(matrix: scipy.sparse.csr_array, targets: Values, stencils: Stencils) -> None:
+    """Warn if the Lebesgue function Σ|wⱼ| is large at most targets, although they are close to the points.
+
+    Single rows prove nothing, since those at the corners of scattered points reach the same sizes.
+    """
+    rows = np.random.default_rng(0).integers(len(targets), size=_SAMPLE)
+    rows = rows[np.isfinite(targets[rows]).all(axis=1)]
+    sums = abs(matrix[rows]).sum(axis=1)
+    if not (sums > _LARGE_LEBESGUE).any():
+        return
+    distances = stencils.tree.nearest_with_distances(np.array(targets[rows], np.float64), stencils.size)[1]
+    is_large = (sums > _LARGE_LEBESGUE) & (2 * distances[:, 0] < distances[:, -1])
+    if is_large.mean() > 0.5:
+        warn(
+            f"the weights are unreliable: most rows magnify errors about {np.median(sums[is_large]):.0e} times, since "
+            f"the points barely determine degree {stencils.systems.degree} where the targets lie, as just off a thin "
+            "body; use the default kernel and degree, or map each face separately"
+        )
 
 
 def _warn_of_inexact(stencils: Stencils, degree: int | None, inexact: Indices, kind: str) -> None:

@@ -15,7 +15,7 @@ from rbfcore._data.sites import Sites
 from rbfcore._geometry.tree import stored_tree
 from rbfcore._model.approximant import Interpolant
 from rbfcore._solvers.error_bars import ErrorBars, HeldOutErrorBars
-from rbfcore._solvers.stencils import Stencils
+from rbfcore._solvers.stencils import Stencils, check_stencil_terms, size_and_degree
 from rbfcore._solvers.subdomains import Subdomains, chunk_size
 from rbfcore._util.arrays import Floats, Indices
 from rbfcore._util.parallel import Runner
@@ -40,6 +40,11 @@ class Local(Interpolant):
     @classmethod
     def check_limits(cls, count: int, dimension: int, options: FitOptions) -> None:
         resolve_neighbors(options.neighbors, 1, count)
+        if options.kernel is not None:
+            size, degree = size_and_degree(
+                options.kernel, options.degree, options.neighbors, count, dimension
+            )
+            check_stencil_terms(size, degree, dimension)
 
     @classmethod
     def fit(cls, sites: Sites, options: FitOptions, runner: Runner) -> "Local":
@@ -65,20 +70,9 @@ class Local(Interpolant):
         operator = each_of(partials)
         report = self._stencils.visit(targets, operator, use, runner, of_model=True)
         inexact = np.isfinite(out[report.is_inexact]).all(axis=(1, 2)).sum()  # overflow has its own warning
-        # Flat data give a function that is level across them, as with every method.
-        if (
-            inexact
-            and self._stencils.mesh.rank == targets.shape[1] < len(self._values)
-            and not self._is_slab()
-        ):
+        if inexact and self._stencils.can_be_exact:
             warn(f"{inexact:,} of the targets get {self._stencils.describe_inexact()}")
         return out
-
-    def _is_slab(self) -> bool:
-        """Tell whether all the data are nearly flat, as in a metric that found a direction without effect."""
-        sample = self.centers[self._stencils.tree.sample(256)]
-        lengths = np.linalg.svd(sample - sample.mean(axis=0), compute_uv=False)
-        return len(lengths) > 2 and bool(lengths[-1] < 0.01 * lengths[0])
 
     def refit(self, values: Floats, runner: Runner) -> "Local":
         return Local(self._stencils, values)

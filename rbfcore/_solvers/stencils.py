@@ -19,10 +19,13 @@ import numpy as np
 import scipy
 
 from _rbfcore.domains import store_rows
+from rbfcore._basis.expansions import Basis
 from rbfcore._basis.operators import Operator
-from rbfcore._data.options import default_neighbors, resolve_degree, resolve_neighbors
+from rbfcore._basis.polynomials import determined_terms, term_count
+from rbfcore._data.options import MAX_NEIGHBORS, default_neighbors, resolve_degree, resolve_neighbors
 from rbfcore._geometry.cells import DIMENSIONS, SLENDER, Cells, MeshKind
 from rbfcore._geometry.tree import Tree, spatial_order
+from rbfcore._linalg.blas import serial_blas
 from rbfcore._solvers.stencil_weights import StencilWeights
 from rbfcore._solvers.stretched_stencils import stretched_weights, unisolvent_stencils
 from rbfcore._solvers.subdomains import LocalSystems, chunk_size
@@ -54,23 +57,54 @@ class StencilReport:
     radii: Floats
 
 
+def size_and_degree(
+    kernel: Kernel, degree: int | None, size: int | None, count: int, dimension: int
+) -> tuple[int, int]:
+    """Return the points in a stencil and its polynomial's degree, on `count` points in all."""
+    wanted = max(kernel.min_degree, 0) if degree is None else degree
+    size = resolve_neighbors(size, default_neighbors(dimension, wanted), count)
+    return size, resolve_degree(kernel, degree, dimension, size)
+
+
+def check_stencil_terms(size: int, degree: int, dimension: int) -> None:
+    """Refuse a polynomial that no stencil can determine, if these determine part of its highest degree.
+
+    Separating that part from the rest, among thousands of terms, takes minutes for each batch of targets.
+    """
+    if (terms := term_count(dimension, degree)) > MAX_NEIGHBORS and size > term_count(dimension, degree - 1):
+        raise ValueError(
+            f"the kernel needs degree {degree}, which in {dimension} dimensions has {terms:,} terms, past the limit "
+            f"of {MAX_NEIGHBORS:,} points in a stencil; use a rougher kernel, such as 'cubic'"
+        )
+
+
 class Stencils:
     """Weights on points of a tree: the nearest, or better ones where those are not sound."""
 
     def __init__(
         self, tree: Tree, kernel: Kernel, degree: int | None, size: int | None, smoothing: Floats | None
     ) -> None:
-        count, dimension = tree.points.shape
-        wanted = max(kernel.min_degree, 0) if degree is None else degree
         self.tree, self._extent = tree, (tree.high - tree.low).max()
-        self.size = resolve_neighbors(size, default_neighbors(dimension, wanted), count)
-        self.systems = LocalSystems(
-            tree.points, kernel, resolve_degree(kernel, degree, dimension, self.size), smoothing
-        )
+        self.size, degree = size_and_degree(kernel, degree, size, *tree.points.shape)
+        self.systems = LocalSystems(tree.points, kernel, degree, smoothing)
 
     @functools.cached_property
     def mesh(self) -> MeshKind:
         return MeshKind.of(self.tree)
+
+    @functools.cached_property
+    def can_be_exact(self) -> bool:
+        """Whether the points fill space well enough for the degree. If not, every method drops some terms."""
+        (count, dimension), degree = self.tree.points.shape, self.systems.degree
+        if dimension in DIMENSIONS:
+            return self.mesh.rank == dimension < count
+        terms = term_count(dimension, degree)
+        sample = self.tree.points[self.tree.sample(256 + 2 * terms)]
+        with serial_blas:
+            basis = determined_terms(Basis.around(self.systems.kernel, degree, sample).local(sample), degree)[
+                0
+            ]
+        return bool(basis.shape[1] == terms)
 
     def visit(
         self, targets: Floats, operator: Operator, use: Use, runner: Runner, *, of_model: bool = False

@@ -91,3 +91,19 @@ def test_rows_that_cannot_be_exact_are_named():
     operator = {(2, 0): np.arange(3) == 1, (0, 1): 1}
     with pytest.warns(rbfcore.RBFWarning, match=r"1 of the targets \(row 1\).*not exact"):
         rbfcore.weights(points, points[10:13], derivative=operator, kernel="cubic", degree=2)
+
+
+@pytest.mark.parametrize("dimension", [3, 4, 6])
+def test_a_local_model_drops_quietly_the_terms_along_an_axis_that_has_no_effect(dimension):
+    points, targets = np.random.default_rng(0).random((2, 1500, dimension))
+    model = rbfcore.fit(points, np.sin(3 * points[:, 0]) * np.cos(3 * points[:, 1]), method="local")
+    assert abs(model(targets) - np.sin(3 * targets[:, 0]) * np.cos(3 * targets[:, 1])).max() < 1e-3
+
+
+def test_a_local_model_warns_if_only_its_stencils_lack_terms():
+    points = np.random.default_rng(0).random((3000, 4)) * [0.1, 0.1, 0.1, 4]
+    points[:, 3] = points[:, 3].round()
+    points = np.vstack([points, np.random.default_rng(1).random((1000, 4)) * 4 + 4])
+    model = rbfcore.fit(points, points[:, 3], method="local", kernel="cubic")
+    with pytest.warns(rbfcore.RBFWarning, match="too few lines or planes"):
+        model([[0.05, 0.05, 0.05, 1.1]])

@@ -108,12 +108,27 @@ def test_what_cannot_be_conserved_is_refused(change, message):
         rbfcore.weights(**{"points": INNER, "targets": INNER, "conservative": True, **change})
 
 
+def wing(u, gap=0):
+    x, side = circle(u).T
+    return np.c_[x / 2, 0.04 * side * (1 - x) + gap * np.sign(side), 2 * u[:, 1]]
+
+
 @pytest.mark.parametrize(("kernel", "degree", "limit"), [("thin_plate", 1, 1e-3), ("cubic", 3, 1e-4)])
 def test_the_faces_of_a_thin_wing_are_not_confused(kernel, degree, limit):
-    def wing(u):
-        x, side = circle(u).T
-        return np.c_[x / 2, 0.04 * side * (1 - x), 2 * u[:, 1]]
-
     points, targets = wing(lattice(81, 60)), wing(scattered(400))
     found = rbfcore.weights(points, targets, kernel=kernel, degree=degree) @ field(points)
     assert rms(found - field(targets)) < limit
+
+
+@pytest.mark.parametrize("degree", [2, 3])
+@pytest.mark.parametrize("nodes", [lattice(41, 30), lattice(81, 60), scattered(1200, 3)])
+def test_a_high_degree_across_the_gap_beside_a_thin_wing_warns(nodes, degree):
+    with pytest.warns(rbfcore.RBFWarning, match="most rows magnify errors"):
+        rbfcore.weights(wing(nodes), wing(scattered(400), 0.03), kernel="cubic", degree=degree)
+
+
+@pytest.mark.parametrize("shift", [0, 3])
+def test_a_high_degree_among_scattered_points_or_far_beyond_them_is_quiet(shift):
+    targets = INNER + shift
+    found = rbfcore.weights(scattered(300), targets, kernel="cubic", degree=4) @ scattered(300)[:, 0] ** 2
+    assert_allclose(found, targets[:, 0] ** 2, rtol=1e-5)

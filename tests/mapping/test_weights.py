@@ -159,3 +159,13 @@ def test_both_ends_of_a_period_are_one_site():
     x = np.linspace(0, 2 * np.pi, 41)
     slope = rbfcore.weights(x, x, derivative=(1,), kernel="quintic", degree=4, period=[2 * np.pi])
     np.testing.assert_allclose(slope @ np.sin(x), np.cos(x), atol=1e-5)
+
+
+def test_a_polynomial_that_no_stencil_can_determine_is_refused():
+    points = np.random.default_rng(0).random((1500, 64))
+    with pytest.raises(ValueError, match=r"2,145 terms.*1,024 points"):
+        rbfcore.weights(points, points[:1], kernel="quintic")
+    with pytest.raises(ValueError, match=r"2,145 terms.*1,024 points"):
+        rbfcore.fit(points, points[:, 0], method="local", kernel="quintic")
+    slopes = rbfcore.weights(points, points[:1] / 2, kernel="cubic") @ points
+    np.testing.assert_allclose(slopes, points[:1] / 2, atol=1e-9)
