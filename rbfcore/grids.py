@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from rbfcore._data import grid as _grid
 from rbfcore._data.axes import Axes
 from rbfcore._data.reach import spread, within_reach
+from rbfcore._data.times import in_seconds
 from rbfcore._data.transforms import Geographic
 from rbfcore._model.model import Model
 from rbfcore._util.extras import needs_extra
@@ -106,7 +107,7 @@ def to_xarray(
         )
     grid = _grid.Grid.over(
         centers,
-        spacing=axes.in_seconds(spacing),
+        spacing=in_seconds(spacing),
         shape=shape,
         region=_region_in_numbers(region, axes),
         geographic=geographic,

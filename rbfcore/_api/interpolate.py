@@ -120,7 +120,7 @@ def _implicitly(
     shape, out = data.value_shape, np.empty((len(targets), data.value_shape.columns))
     entries, parts = zip(*split_by_gaps(screen(data, coordinates, None, treatment, runner)[0]), strict=True)
     points = np.full((data.given, data.points.shape[1]), np.nan)  # with the user's rows, for messages
-    points[data.numbered(np.arange(len(data.points)))] = data.points
+    points[data.row_numbers()] = data.points
 
     def solve(part: int, inner: Runner) -> None:
         values = parts[part].value_shape.restore(parts[part].table(), (data.given,))

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from rbfcore._api.measured import FitRecipe, period_of
+from rbfcore._api.measured import FitRecipe
 from rbfcore._api.methods import APPROXIMANTS, restore_approximant
+from rbfcore._api.periodic import period_of
 from rbfcore._data.axes import Axes
 from rbfcore._data.inputs import ValueShape
 from rbfcore._data.seams import Seams

@@ -10,15 +10,16 @@ import numpy as np
 from rbfcore._api.fitting import fit_data, given_smoothing
 from rbfcore._api.methods import METHODS
 from rbfcore._api.metric import learns_anisotropy
+from rbfcore._api.periodic import period_of, periodic_coordinates, periodic_field
 from rbfcore._data.axes import PLAIN_AXES, Axes
 from rbfcore._data.columns import for_each_part, split_by_gaps, take_entries
 from rbfcore._data.inputs import Data, ValueShape, all_finite, refuse_gaps, require_data, with_gaps
 from rbfcore._data.options import FitOptions
 from rbfcore._data.periods import read_period
 from rbfcore._data.screening import screen
-from rbfcore._data.seams import Seams, margins_for, with_images
 from rbfcore._data.switched_off import switched_on
-from rbfcore._data.transforms import CoordinateTransform, Geographic, Rescaled, restore_transform
+from rbfcore._data.times import in_seconds
+from rbfcore._data.transforms import CoordinateTransform, restore_transform
 from rbfcore._data.treatment import Treatment
 from rbfcore._geometry.periodic import PeriodicBox
 from rbfcore._geometry.tree import MAX_POINTS
@@ -27,7 +28,6 @@ from rbfcore._model.context import Context
 from rbfcore._model.field import Field
 from rbfcore._model.model import Model
 from rbfcore._selection.likeness import alike_entries
-from rbfcore._solvers.neighborhoods import default_patch_size
 from rbfcore._util.arrays import Floats, Indices, Mask
 from rbfcore._util.parallel import Runner
 from rbfcore._util.stored import Stored
@@ -47,10 +47,10 @@ def fit_measured(
     axes: Axes = PLAIN_AXES,
 ) -> Model:
     """Do what `fit` does, once its arguments are checked. The values may have been read by column."""
-    periods, box = read_period(axes.in_seconds(treatment.period), data.points.shape[1]), None
+    periods, box = read_period(in_seconds(treatment.period), data.points.shape[1]), None
     if periods is not None:
         box = PeriodicBox.around(data.points, periods)
-        coordinates = _for_box(coordinates, box)
+        coordinates = periodic_coordinates(coordinates, box)
     if treatment.period is not None:
         treatment = dataclasses.replace(treatment, period=period_of(box))
     has_gaps = not all_finite(data.values)
@@ -61,24 +61,6 @@ def fit_measured(
         data = data.with_tree(runner)
     recipe = FitRecipe(data, coordinates, method, options, box, has_gaps)
     return recipe.fit(data, Context(data.value_shape, treatment, axes), runner)
-
-
-def period_of(box: PeriodicBox | None) -> tuple[float | None, ...] | None:
-    return None if box is None else tuple(length or None for length in box.periods.tolist())
-
-
-def _for_box(coordinates: CoordinateTransform, box: PeriodicBox) -> CoordinateTransform:
-    """Return the transform for points in a periodic box: if rescaled, a period has length 1."""
-    if isinstance(coordinates, Geographic):
-        raise ValueError(
-            "period and geographic cannot be combined: on a sphere, longitude already repeats; leave one out"
-        )
-    if not isinstance(coordinates, Rescaled):
-        return coordinates
-    repeats = box.periods > 0
-    return Rescaled(
-        np.where(repeats, box.low, coordinates.low), np.where(repeats, box.periods, coordinates.span)
-    )
 
 
 @dataclass(frozen=True)
@@ -158,31 +140,13 @@ class FitRecipe:
 
     def _field(self, data: Data, treatment: Treatment, runner: Runner) -> Field:
         if self.box is None:
-            model = fit_data(data, self.coordinates, self.method, self.options, runner)
-            field = model._fields[0]
+            field = fit_data(data, self.coordinates, self.method, self.options, runner)._fields[0]
         else:
-            field = self._periodic_field(data, self.box, runner)
+            field = periodic_field(data, self.box, self.coordinates, self.method, self.options, runner)
         if treatment.value_map.is_identity:
             return field
         site_values = field.metadata.rows.gather(data.table(), runner)
         return dataclasses.replace(field, value_map=treatment.value_map, site_values=site_values)
-
-    def _periodic_field(self, data: Data, box: PeriodicBox, runner: Runner) -> Field:
-        is_smoothed = self.options.auto_smoothing or data.smoothing is not None
-        count = self.options.neighbors or default_patch_size(data.points.shape[1], 0, is_smoothed)
-        margins = margins_for(data, box, self.coordinates, count, runner)
-        model = fit_data(with_images(data, box, margins), self.coordinates, self.method, self.options, runner)
-        approximant, metadata = model._approximant, model._metadata
-        # A site is an image if it lies a period away from where its row was wrapped to.
-        home, forward = box.wrap(data.points_in(metadata.rows.first)), metadata.coordinates.forward
-        periods = np.linalg.norm(
-            forward(home[:1] + np.diag(box.periods)[box.axes]) - forward(home[:1]), axis=1
-        )
-        own = np.flatnonzero(
-            np.linalg.norm(forward(home) - approximant.centers, axis=1) < periods.min() / 100
-        )
-        metadata = dataclasses.replace(metadata, centers=data.points_in(np.sort(metadata.rows.first)))
-        return Field(approximant, metadata, seams=Seams.of(box, margins, own))
 
     def refit(
         self, model: Model, table: Floats, shape: ValueShape, gaps: Mask | None, labels: Any, runner: Runner
@@ -216,7 +180,7 @@ class FitRecipe:
 
     def _field_like(self, old: Field, data: Data, treatment: Treatment, runner: Runner) -> Field:
         approximant, metadata = old.approximant, old.metadata
-        if np.array_equal(metadata.rows.used(), data.numbered(np.arange(len(data.points)))):
+        if np.array_equal(metadata.rows.used(), data.row_numbers()):
             return old.refit(data.table(), data.value_shape, runner)
         if not METHODS[approximant.method].is_selected or isinstance(approximant, WithTrend):
             return self._field(data, treatment, runner)  # no one kernel holds their choices
@@ -242,7 +206,7 @@ class FitRecipe:
         data, options, asked = self.data, self.options, self.options.anisotropy
         return {
             "points": data.points,
-            "rows": data.numbered(np.arange(len(data.points))).astype(np.int32),
+            "rows": data.row_numbers().astype(np.int32),
             "smoothing": data.smoothing,
             "frame": self.coordinates.state(),
             "method": self.method,

@@ -87,7 +87,7 @@ def thin(
     else:
         size = resolve_neighbors(neighbors, _default_size(tree.points, found), len(rows))
         kept = rows[well_conditioned(tree, found, _read_bound(condition, found), size, runner)]
-    return np.sort(kept if data.rows is None else data.rows[kept]).astype(np.intp)
+    return np.sort(data.numbered(kept)).astype(np.intp)
 
 
 def _distinct(tree: Tree, runner: Runner) -> tuple[Tree, Indices, Indices]:

@@ -1,16 +1,15 @@
 """Coordinates as users hold them: frames with named columns, dates, and tuples with an array for each axis."""
 
-import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from _rbfcore.space import MAX_DIMENSION
 from rbfcore._data.checks import read_targets
 from rbfcore._data.inputs import as_numbers, column_labels
-from rbfcore._data.times import KIND_NAMES, Clock, as_times, in_seconds
+from rbfcore._data.times import KIND_NAMES, Clock, as_times
+from rbfcore._data.tuples import are_points_by_axis, are_targets_by_axis
 from rbfcore._util.arrays import Floats, Values
 from rbfcore._util.stored import Stored
 from rbfcore._util.warning import warn
@@ -24,59 +23,6 @@ def _frame_columns(frame: Any) -> list[Any]:
     if hasattr(frame, "iloc"):  # names may repeat
         return [frame.iloc[:, place] for place in range(len(frame.columns))]
     return [frame[name] for name in getattr(frame, "column_names", frame.columns)]
-
-
-def _shapes(parts: tuple[Any, ...]) -> list[tuple[int, ...]]:
-    """Return the shape of each part of a tuple that may hold an array for each axis; else nothing."""
-    with contextlib.suppress(ValueError):
-        if len(parts) <= MAX_DIMENSION:
-            return [np.shape(part) for part in parts]
-    return []
-
-
-def _warn_of_two_readings(name: str, parts: tuple[Any, ...]) -> None:
-    rows = np.array(parts, object)
-    if len(parts) > 1 and not np.array_equal(rows, np.moveaxis(rows, 0, -1)):
-        warn(
-            f"{name} are a tuple that can be read in two ways; its last axis was taken to hold the coordinates "
-            f"of a point, unlike in griddata. For an array for each axis, pass numpy.stack({name}, axis=-1); "
-            "for this reading without a warning, pass a list or an array"
-        )
-
-
-def _points_by_axis(parts: tuple[Any, ...], values: Any, name: str) -> bool:
-    """Tell whether a tuple of points can only be griddata's (x, y, ...)."""
-    shapes = _shapes(parts)
-    if len(set(shapes)) != 1 or len(shapes[0]) != 1:
-        return False
-    length = shapes[0][0]
-    if values is None:
-        if len(parts) < length <= MAX_DIMENSION:
-            _warn_of_two_readings(name, parts)
-        return length > MAX_DIMENSION
-    if not hasattr(values, "__len__") or getattr(values, "ndim", 1) == 0 or len(values) != length:
-        return False
-    if length == len(parts):
-        _warn_of_two_readings(name, parts)
-    return length != len(parts)
-
-
-def _targets_by_axis(parts: tuple[Any, ...], dimension: int) -> bool:
-    """Tell whether a tuple of targets can only be griddata's: arrays that broadcast, one for each axis."""
-    shapes = _shapes(parts)
-    if dimension == 1 or len(shapes) != dimension:
-        return False
-    if len(set(shapes)) == 1 and shapes[0][-1:] == (dimension,):
-        _warn_of_two_readings("targets", parts)
-        return False
-    try:
-        np.broadcast_shapes(*shapes)
-    except ValueError:
-        raise ValueError(
-            f"the targets' coordinates have shapes {', '.join(map(str, shapes))}, which do not broadcast; "
-            "for a grid, pass numpy.meshgrid(x, y) or (x[None, :], y[:, None])"
-        ) from None
-    return True
 
 
 def _as_array(given: Any, name: str) -> Any:
@@ -154,7 +100,7 @@ class Axes:
         """Return places in any container as numbers, with the axes last and in the points' order."""
         if self.clocks is None and _is_plain(given):
             return given
-        if isinstance(given, tuple) and _targets_by_axis(given, dimension):
+        if isinstance(given, tuple) and are_targets_by_axis(given, dimension):
             labels = tuple(str(getattr(part, "name", None)) for part in given)
             is_named = self.names is not None and set(labels) == set(self.names)
             return self.join(
@@ -178,11 +124,6 @@ class Axes:
     def read_targets(self, targets: Any, dimension: int) -> tuple[Values, tuple[int, ...]]:
         """Do what `checks.read_targets` does, for targets in any container."""
         return read_targets(self.numbers(targets, dimension), dimension)
-
-    def in_seconds(self, lengths: Any) -> Any:
-        """Return an option that has a length for each axis, or one for all, with its durations as numbers."""
-        is_several = isinstance(lengths, list | tuple) or np.ndim(lengths) > 0
-        return [in_seconds(length) for length in lengths] if is_several else in_seconds(lengths)
 
     def column(self, axis: int, numbers: Floats) -> Any:
         """Return places along one axis in the type that it had."""
@@ -224,7 +165,7 @@ def read_axes(points: Any, values: Any = None, name: str = "points") -> tuple[An
     names, shape = None, None
     if hasattr(points, "columns") and len(points.columns):
         names, columns = column_labels(points), _frame_columns(points)
-    elif isinstance(points, tuple) and _points_by_axis(points, values, name):
+    elif isinstance(points, tuple) and are_points_by_axis(points, values, name):
         columns = list(points)
         if all(isinstance(getattr(column, "name", None), str) for column in columns):
             names = tuple(column.name for column in columns)

@@ -120,6 +120,10 @@ class Data:
         """Return the user's row numbers of some of the points."""
         return positions if self.rows is None else self.rows[positions]
 
+    def row_numbers(self) -> Indices:
+        """Return the user's row number of every point."""
+        return self.numbered(np.arange(len(self.points)))
+
     def positions(self, rows: Indices) -> Indices:
         """Return where some of the user's rows stand, none of which was dropped."""
         return rows if self.rows is None else np.searchsorted(self.rows, rows)

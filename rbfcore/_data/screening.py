@@ -34,7 +34,7 @@ def _search(
         )
         found = find_outliers(coordinates.apply(around).tree(runner), around.values, runner)
         if found is not None:
-            rows = part.numbered(np.arange(len(part.points)))
+            rows = part.row_numbers()
             marks = np.zeros((len(data.points), data.value_shape.size), bool) if marks is None else marks
             marks[np.ix_(data.positions(rows), entries)] = part.value_shape.by_entry(
                 found[around.positions(rows)]

@@ -87,8 +87,13 @@ class Clock:
         return ticks.astype(f"{self.kind}8[{unit}]")
 
 
-def in_seconds(length: Any) -> Any:
-    """Return a duration in seconds, and anything else as it is."""
+def in_seconds(lengths: Any) -> Any:
+    """Return an option that has a length for each axis, or one for all, with its durations as numbers."""
+    is_several = isinstance(lengths, list | tuple) or np.ndim(lengths) > 0
+    return list(map(_as_seconds, lengths)) if is_several else _as_seconds(lengths)
+
+
+def _as_seconds(length: Any) -> Any:
     if isinstance(length, _KINDS["m"]):
         return float(Clock("m").seconds(np.asarray(_as_numpy(length, "m"))))
     return length

@@ -19,6 +19,7 @@ from rbfcore._data.options import read_degree, read_kernel, read_neighbors
 from rbfcore._data.periods import read_period
 from rbfcore._data.proportions import check_mesh_proportions
 from rbfcore._data.sites import gather_sites
+from rbfcore._data.times import in_seconds
 from rbfcore._geometry.periodic import PeriodicBox
 from rbfcore._geometry.repeats import with_exact_poles
 from rbfcore._mapping.matrices import WeightMatrices
@@ -97,17 +98,15 @@ def weights(
     >>> float(loads.sum().round(6))
     400.0
     """
-    runner, options = (
-        Runner(threads, progress),
-        (read_kernel(kernel), read_degree(degree), read_neighbors(neighbors)),
-    )
+    runner = Runner(threads, progress)
+    options = read_kernel(kernel), read_degree(degree), read_neighbors(neighbors)
     if not isinstance(conservative, bool | np.bool_):
         raise TypeError(f"conservative must be True or False, not {conservative!r}")
     points, axes = read_axes(points)
     data = read_points(points)
     dimension = data.points.shape[1]
     table, shape = axes.read_targets(targets, dimension)
-    periods = read_period(axes.in_seconds(period), dimension)
+    periods = read_period(in_seconds(period), dimension)
     if not conservative:
         is_list = is_operator_list(derivative)
         operators = [
@@ -126,7 +125,7 @@ def weights(
     except ValueError as error:
         raise ValueError(f"with conservative=True, the targets are read as points: {error}") from None
     (matrix,), stencils, inexact = _matrices(receivers, data.points, [IDENTITY], periods, *options, runner)
-    rows = np.arange(data.given) if data.rows is None else data.rows
+    rows = data.row_numbers()
     _warn_of_inexact(stencils, options[1], rows[inexact], "points")
     matrix = matrix.T.tocsr()
     columns = rows.astype(matrix.indices.dtype)[matrix.indices]

@@ -10,11 +10,11 @@ import numpy as np
 
 from rbfcore._data.checks import read_data, read_targets, read_values
 from rbfcore._data.inputs import Data, ValueShape, as_numbers
-from rbfcore._util.arrays import Floats, Indices, Mask
+from rbfcore._util.arrays import Floats, Indices
 from rbfcore.distributed._frames import check_pairing, frame_as_array
+from rbfcore.distributed._hashing import fingerprints
 
 _CHUNK_ROWS = 250_000  # for arrays that come without chunks
-_MIX = np.uint64(0x9E3779B97F4A7C15)
 
 
 def as_dask(array: Any, name: str) -> Any:
@@ -117,9 +117,7 @@ class Columns:
     def data(self, table: Floats, smoothing: float = 0.0) -> Data:
         """Return a table as `fit` takes it, in an order that does not depend on how its rows arrived."""
         table = table.take(np.argsort(fingerprints(table)), axis=0)
-        points, values = np.split(table, [self.dimension, self.dimension + self.value_shape.columns], axis=1)[
-            :2
-        ]
+        points, values, _ = np.split(table, np.cumsum([self.dimension, self.value_shape.columns]), axis=1)
         return read_data(points, values, smoothing=table[:, -1] if self.has_smoothing else smoothing)
 
 
@@ -161,33 +159,3 @@ class Cloud:
     def blocks(self) -> Iterator[tuple[Any, ...]]:
         """Yield the arguments of `Columns.read` for each chunk, as delayed objects."""
         return zip(*(array.to_delayed(optimize_graph=False).flat for array in self.arrays), strict=True)
-
-
-def fingerprints(table: Floats) -> Indices:
-    """Return a 64-bit hash of each row: randomness that does not depend on order, chunks or workers."""
-    prints = np.full(len(table), _MIX)
-    for column in table.T:
-        prints ^= (column + 0.0).view(np.uint64)
-        for shift in (32, 29):
-            prints ^= prints >> np.uint64(shift)
-            prints *= _MIX
-    return prints ^ (prints >> np.uint64(32))
-
-
-def one_of_each(keys: Indices, table: Floats, dimension: int) -> tuple[Indices, Floats]:
-    """Keep one row for each key: the same one, in whatever order and batches the rows come."""
-    order = np.argsort(keys)
-    starts = np.flatnonzero(_is_new(keys[order]))
-    prints = fingerprints(table[:, :dimension])[order]
-    least = np.repeat(np.minimum.reduceat(prints, starts), np.diff(starts, append=len(keys)))
-    rows = order[prints == least]
-    if len(rows) > len(starts):  # a repeated site
-        rows = rows[np.lexsort((fingerprints(table[rows]), keys[rows]))]
-        rows = rows[_is_new(keys[rows])]
-    return keys[rows], table.take(rows, axis=0)
-
-
-def _is_new(keys: Indices) -> Mask:
-    is_new = np.ones(len(keys), bool)
-    is_new[1:] = keys[1:] != keys[:-1]
-    return is_new

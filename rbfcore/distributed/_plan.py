@@ -19,9 +19,10 @@ from rbfcore._util import tuning
 from rbfcore._util.arrays import Floats, Indices
 from rbfcore._util.parallel import Runner
 from rbfcore._util.warning import held_warnings
-from rbfcore.distributed._blocks import Cloud, Columns, one_of_each, target_table
+from rbfcore.distributed._blocks import Cloud, Columns, target_table
 from rbfcore.distributed._choice import Balls, choose_for_all
-from rbfcore.distributed._survey import Overview, distinct, reduce, take_survey, task
+from rbfcore.distributed._hashing import distinct, one_of_each
+from rbfcore.distributed._survey import Overview, reduce, take_survey, task
 from rbfcore.distributed._tiling import Tiling
 
 _FINEST, _COARSEST = 2048, 128  # sample points in a tile

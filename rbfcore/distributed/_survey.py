@@ -13,7 +13,8 @@ import numpy as np
 from rbfcore._data.transforms import CoordinateTransform, Rescaled
 from rbfcore._util import tuning
 from rbfcore._util.arrays import Floats, Indices
-from rbfcore.distributed._blocks import Cloud, Columns, fingerprints, one_of_each
+from rbfcore.distributed._blocks import Cloud, Columns
+from rbfcore.distributed._hashing import distinct, fingerprints
 
 _FAN = 4
 
@@ -51,11 +52,6 @@ def reduce(join: Any, parts: list[Any]) -> Any:
     while len(parts) > 1:
         parts = [join(*parts[start : start + _FAN]) for start in range(0, len(parts), _FAN)]
     return parts[0]
-
-
-def distinct(table: Floats, dimension: int) -> Floats:
-    """Return one row for each point, in the order of their fingerprints."""
-    return one_of_each(fingerprints(table[:, :dimension]), table, dimension)[1]
 
 
 def _look(

@@ -8,8 +8,9 @@ import numpy as np
 import rbfcore
 from rbfcore._util.arrays import Floats
 from rbfcore.franke._functions import F2
+from rbfcore.franke._measures import saddle_condition
 from rbfcore.franke._nodes import grid, halton
-from rbfcore.franke._table import Settings, Table, saddle_condition
+from rbfcore.franke._table import Settings, Table
 from rbfcore.kernels import Polyharmonic
 
 Function = Callable[[Floats], Floats]

@@ -12,8 +12,9 @@ from rbfcore._methods.collocation.kansa import solve_by_gmres
 from rbfcore._util.arrays import Floats
 from rbfcore._util.parallel import Runner
 from rbfcore._util.warning import held_warnings
+from rbfcore.franke._measures import error_sizes
 from rbfcore.franke._nodes import grid, halton
-from rbfcore.franke._table import Settings, Table, error_sizes
+from rbfcore.franke._table import Settings, Table
 from rbfcore.kernels import Multiquadric
 
 

@@ -5,17 +5,9 @@ from importlib import import_module
 
 from rbfcore.franke._table import Settings, Table
 
-# One module a paper. Each has EXPERIMENTS, a mapping from a name to a function that takes Settings and
+# In the order printed. Each has EXPERIMENTS, a mapping from a name to a function that takes Settings and
 # returns a Table; the first line of the function's docstring describes it to the user.
-_PAPERS: list[str] = [
-    # in the order printed
-    "_yao",
-    "_skala",
-    "_majdisova",
-    "_bozzini",
-    "_thinning",
-    "_aboiyar",
-]
+_PAPERS = ("_yao", "_skala", "_majdisova", "_bozzini", "_thinning", "_aboiyar")
 
 
 def _registry() -> dict[str, Callable[[Settings], Table]]:

@@ -10,8 +10,9 @@ from rbfcore._methods.compact.systems import CompactBasis, CompactSystem
 from rbfcore._util.arrays import Floats
 from rbfcore._util.parallel import Runner
 from rbfcore.franke._functions import F1
+from rbfcore.franke._measures import saddle_condition
 from rbfcore.franke._nodes import grid, halton
-from rbfcore.franke._table import Settings, Table, saddle_condition
+from rbfcore.franke._table import Settings, Table
 from rbfcore.kernels import Kernel, Wendland
 
 _SUPPORT_STEPS = 3.08  # gives the non-zeros of Table 4 in Yao et al.

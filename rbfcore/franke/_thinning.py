@@ -7,8 +7,9 @@ import rbfcore
 from rbfcore._linalg.blas import serial_blas
 from rbfcore._util.arrays import Floats
 from rbfcore.franke._functions import F2
+from rbfcore.franke._measures import error_sizes
 from rbfcore.franke._nodes import grid, halton
-from rbfcore.franke._table import Settings, Table, error_sizes
+from rbfcore.franke._table import Settings, Table
 from rbfcore.kernels import Multiquadric
 
 

@@ -18,8 +18,9 @@ from rbfcore._data.transforms import choose_transform
 from rbfcore._geometry.thinning import thinned
 from rbfcore._geometry.tree import Tree
 from rbfcore._methods.approximation.approximant import Approximation
-from rbfcore._methods.approximation.designs import check_qr_size
-from rbfcore._methods.approximation.placement import PLACEMENTS, WeightedData, greedy, in_box
+from rbfcore._methods.approximation.placement import PLACEMENTS, greedy, in_box
+from rbfcore._methods.approximation.problem import WeightedData
+from rbfcore._methods.approximation.qr import check_qr_size
 from rbfcore._methods.approximation.windows import DENSE_UP_TO, choose_kernel
 from rbfcore._model.data_range import DataRange
 from rbfcore._model.metadata import Metadata
@@ -167,7 +168,7 @@ def _with_weights(data: Data, weights: Any, nan_policy: str) -> tuple[Data, Floa
     numbers, mask = as_numbers(weights, "weights")
     if numbers.shape != (data.given,):
         raise ValueError(f"weights must have shape ({data.given},), one for each point, not {numbers.shape}")
-    rows = np.arange(data.given) if data.rows is None else data.rows
+    rows = data.row_numbers()
     amounts = np.where(False if mask is None else mask, 0.0, numbers)[rows].astype(np.float64)
     if nan_policy == "omit":
         amounts[~np.isfinite(amounts)] = 0
@@ -181,7 +182,7 @@ def _with_weights(data: Data, weights: Any, nan_policy: str) -> tuple[Data, Floa
         raise ValueError("there are no data: every row has a weight of 0, or is masked or missing")
     shares = amounts / amounts.max()
     if not (kept := shares > 0).all():
-        data = dataclasses.replace(data, points=data.points[kept], values=data.values[kept], rows=rows[kept])
+        data = data.at(np.flatnonzero(kept))
     return data, shares[kept]
 
 

@@ -16,9 +16,10 @@ from rbfcore._basis.operators import IDENTITY
 from rbfcore._basis.polynomials import determined_terms, term_count
 from rbfcore._geometry.tree import Tree, stored_tree
 from rbfcore._linalg.blas import serial_blas
-from rbfcore._methods.approximation.designs import DenseQR, Design
-from rbfcore._methods.approximation.sparse_designs import SparseNormalEquations
-from rbfcore._methods.compact.problem import Layer, LayeredSum
+from rbfcore._methods.approximation.design import Design
+from rbfcore._methods.approximation.normal_equations import SparseNormalEquations
+from rbfcore._methods.approximation.qr import DenseQR
+from rbfcore._methods.compact.layers import Layer, LayeredSum
 from rbfcore._methods.compact.systems import CompactBasis
 from rbfcore._model.approximant import Approximant
 from rbfcore._util.arrays import Floats, Indices

@@ -1,19 +1,19 @@
-"""Where a least-squares fit puts its centers, and the data that it fits with them.
+"""Where a least-squares fit puts its centers.
 
 Majdisova and Skala (2016) compare Halton, grid and jittered centers. Greedy ones are a significant subset of the
 data, an idea that Bozzini and Lenarduzzi mention.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from rbfcore._geometry.thinning import thinned
 from rbfcore._geometry.tree import Tree
 from rbfcore._linalg.blas import serial_blas
-from rbfcore._methods.approximation.approximant import Approximation, design_for
-from rbfcore._methods.approximation.designs import DenseQR
+from rbfcore._methods.approximation.approximant import design_for
+from rbfcore._methods.approximation.problem import WeightedData
+from rbfcore._methods.approximation.qr import DenseQR
 from rbfcore._util.arrays import Floats, Indices
 from rbfcore._util.parallel import Runner
 from rbfcore.kernels import Kernel
@@ -25,27 +25,6 @@ _MOST_OBLONG = 4  # cells up to this ratio are worth having the very count that 
 _GREEDY_START, _GREEDY_GROWTH = 0.25, 0.2  # shares of the final count, and of the centers so far
 _GREEDY_POINTS, _GREEDY_POINTS_A_CENTER = 10_000, 12
 _PRUNED_UP_TO, _MOST_SPARE = 999, 200  # centers; pruning needs a dense factor
-
-
-@dataclass(frozen=True)
-class WeightedData:
-    """Weighted values at the points of a tree."""
-
-    tree: Tree
-    values: Floats
-    sqrt_weights: Floats | None  # None if all are 1
-    degree: int
-
-    def subset(self, positions: Indices, runner: Runner) -> tuple["WeightedData", Indices]:
-        """Return the problem on some of the points, and their positions here."""
-        tree = Tree(self.tree.points[positions], runner)
-        rows = positions[tree.order]
-        sqrt_weights = None if self.sqrt_weights is None else self.sqrt_weights[rows]
-        return WeightedData(tree, self.values[rows], sqrt_weights, self.degree), rows
-
-    def solve(self, centers: Floats, kernel: Kernel, runner: Runner) -> Approximation:
-        design = design_for(self.tree, self.sqrt_weights, Tree(centers, runner).points, kernel, self.degree)
-        return Approximation.solve(design, self.values, runner)
 
 
 def _grid_shape(spans: Floats, count: int) -> list[int]:

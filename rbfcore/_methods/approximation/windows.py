@@ -17,7 +17,7 @@ from rbfcore._basis.shape_limits import largest_shape, search_shape
 from rbfcore._geometry.thinning import thinned
 from rbfcore._geometry.tree import Tree
 from rbfcore._methods.approximation.approximant import LEVERAGE_GAP, Approximation, design_for
-from rbfcore._methods.approximation.placement import WeightedData
+from rbfcore._methods.approximation.problem import WeightedData
 from rbfcore._util.arrays import Floats, Indices
 from rbfcore._util.parallel import ALONE, Runner
 from rbfcore.kernels import Gaussian, Kernel, Multiquadric, Polyharmonic

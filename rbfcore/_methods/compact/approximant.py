@@ -15,7 +15,8 @@ from rbfcore._data.options import FitOptions
 from rbfcore._data.sites import Sites
 from rbfcore._geometry.tree import stored_tree
 from rbfcore._methods.compact.error_bars import CompactErrorBars
-from rbfcore._methods.compact.problem import CompactProblem, Layer, LayeredSum
+from rbfcore._methods.compact.layers import Layer, LayeredSum
+from rbfcore._methods.compact.problem import CompactProblem
 from rbfcore._methods.compact.systems import CompactBasis, CompactSystem
 from rbfcore._model.approximant import Interpolant
 from rbfcore._solvers.error_bars import ErrorBars

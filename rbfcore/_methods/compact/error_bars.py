@@ -7,7 +7,8 @@ import numpy as np
 
 from rbfcore._basis.operators import IDENTITY
 from rbfcore._geometry.tree import Tree
-from rbfcore._methods.compact.problem import CompactProblem, LayeredSum
+from rbfcore._methods.compact.layers import LayeredSum
+from rbfcore._methods.compact.problem import CompactProblem
 from rbfcore._solvers.error_bars import HeldOutErrorBars, _Residuals
 from rbfcore._solvers.subdomains import LocalSystems
 from rbfcore._util import tuning

@@ -12,7 +12,6 @@ the polynomial and the coarser levels leave.
 """
 
 import dataclasses
-import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,9 +22,10 @@ from rbfcore._basis.operators import IDENTITY
 from rbfcore._basis.polynomials import determined_terms, weighted_terms
 from rbfcore._data.options import FitOptions, resolve_degree
 from rbfcore._data.sites import Sites
-from rbfcore._geometry.tree import Tree, spatial_order
+from rbfcore._geometry.tree import Tree
 from rbfcore._linalg.blas import serial_blas
 from rbfcore._methods.compact.hierarchy import Level, levels
+from rbfcore._methods.compact.layers import Layer, LayeredSum
 from rbfcore._methods.compact.systems import CompactBasis, CompactSystem
 from rbfcore._util.arrays import Floats, Indices
 from rbfcore._util.log_search import minimize_or_zero
@@ -33,55 +33,7 @@ from rbfcore._util.parallel import ALONE, Runner
 from rbfcore.kernels import Kernel, Wendland
 
 _TOLERANCE = 1e-13  # of the values, once their polynomial trend is gone
-_PIECE_ENTRIES = 1 << 19
 _WINDOWS, _WINDOW_SIZE = 4, 10_000  # runs of neighbouring sites, on which large data are judged
-
-
-@dataclass(frozen=True)
-class Layer:
-    """A sum of kernels with one support."""
-
-    basis: CompactBasis
-    members: Indices  # the sites at the centers
-    coefficients: Floats
-    smoothing: Floats | None
-
-    def add_to(self, out: Floats, targets: Floats, partials: Indices, runner: Runner) -> None:
-        """Add the layer's partial derivatives at some targets to `out`."""
-
-        def work(part: slice) -> None:
-            self.basis.add(self.coefficients, targets[part], partials, out[part])
-
-        entries = max(self.basis.crowding, 32) * len(partials) * (1 + out.shape[2] / 8)  # for one target
-        runner.chunks(work, len(targets), max(1, int(_PIECE_ENTRIES / entries)))
-
-
-@dataclass(frozen=True)
-class LayeredSum:
-    """A polynomial and layers of kernels."""
-
-    basis: Basis
-    polynomial: Floats
-    layers: list[Layer]
-
-    @functools.cached_property
-    def largest(self) -> Layer:
-        return max(self.layers, key=lambda layer: len(layer.members) * layer.basis.crowding)
-
-    def evaluate(self, targets: Floats, partials: Indices, runner: Runner) -> Floats:
-        ordered, order = spatial_order(targets, runner)
-        out = np.empty((len(targets), len(partials), self.polynomial.shape[1]))
-
-        def work(part: slice) -> None:
-            sums = self.basis.polynomial_sum(self.polynomial, ordered[part], partials)
-            for layer in self.layers:
-                layer.add_to(sums, ordered[part], partials, ALONE)
-            out[order[part]] = sums
-
-        size = max(1, int(_PIECE_ENTRIES / max(self.largest.basis.crowding, 128)))
-        with np.errstate(over="ignore", invalid="ignore"):
-            runner.chunks(work, len(targets), size, "evaluating")
-        return out
 
 
 @dataclass(frozen=True)
@@ -106,9 +58,8 @@ class CompactProblem:
         with serial_blas:
             q, to_monomials = determined_terms(basis.local(basis.centers), self.degree, runner)
             weights = self._weights()
-            offset = (
-                self.values[weights.argmax()] if q.size else 0.0
-            )  # so that a large offset costs no digits
+            # The constant term takes a typical value, so that a large offset costs no digits.
+            offset = self.values[weights.argmax()] if q.size else 0.0
             fitted, of_fitted = (
                 weighted_terms(q, to_monomials, weights)
                 if q.size and weights.min() < 1
@@ -126,7 +77,7 @@ class CompactProblem:
         return LayeredSum(basis, polynomial, layers)
 
     def _weights(self) -> Floats:
-        """Return a column of each site's say in the trend: 1, unless its smoothing outweighs all the sites."""
+        """Return a column of each site's weight in the trend: 1, unless its smoothing outweighs all the sites."""
         if self.smoothing is None:
             return np.ones((len(self.values), 1))
         most = len(self.values) * max(float(self.smoothing.min()), 1.0)

@@ -15,8 +15,9 @@ from rbfcore._data.proportions import check_proportions
 from rbfcore._data.rows import Rows
 from rbfcore._data.sites import gather_sites
 from rbfcore._data.transforms import CoordinateTransform, choose_transform
+from rbfcore._methods.implicit.layout import ImplicitLayout, check_implicit_size
 from rbfcore._methods.implicit.solution import ImplicitSolution
-from rbfcore._methods.implicit.system import ImplicitLayout, ImplicitSystem, check_implicit_size
+from rbfcore._methods.implicit.system import ImplicitSystem
 from rbfcore._selection.choose import best_shape
 from rbfcore._util.arrays import Floats
 from rbfcore._util.parallel import Runner

@@ -3,7 +3,7 @@
     [PᵀWP   PᵀWA     ] [b]   [PᵀWf]
     [AᵀWP   AᵀWA + λI] [c] = [AᵀWf]
 
-The symbols are those of `designs`, but A is sparse. AᵀWA + λI is factored, and b comes from its Schur complement.
+The symbols are those of `qr`, but A is sparse. AᵀWA + λI is factored, and b comes from its Schur complement.
 The small damping λ gives a coefficient of 0 to kernels that no data reach.
 """
 
@@ -18,7 +18,7 @@ import scipy
 
 from rbfcore._linalg.sparse_cholesky import SparseCholesky
 from rbfcore._linalg.spectrum import estimate_condition
-from rbfcore._methods.approximation.designs import Design
+from rbfcore._methods.approximation.design import Design
 from rbfcore._methods.compact.systems import CompactBasis
 from rbfcore._util.arrays import Floats, Indices
 from rbfcore._util.memory import require_memory
