@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 from rbfcore._api.measured import fit_measured
 from rbfcore._api.methods import METHODS
 from rbfcore._data.anisotropy import read_anisotropy
-from rbfcore._data.axes import read_axes
+from rbfcore._data.axes import Axes, read_axes
 from rbfcore._data.checks import read_data
+from rbfcore._data.inputs import Data
 from rbfcore._data.options import FitOptions, is_auto, read_degree, read_kernel, read_neighbors
 from rbfcore._data.transforms import choose_transform
 from rbfcore._data.treatment import read_treatment
@@ -118,11 +119,16 @@ def fit(
     runner = Runner(threads, progress)
     options = read_fit_options(method, kernel, degree, smoothing, neighbors, anisotropy)
     treatment = read_treatment(limits, transform, outliers, period)
-    points, axes = read_axes(points, values)
-    amounts = 0.0 if options.auto_smoothing else smoothing
-    data = read_data(points, values, smoothing=amounts, nan_policy=nan_policy, by_column=True)
+    data, axes = read_fit_data(points, values, smoothing, nan_policy)
     coordinates = choose_transform(data.points, rescale, geographic)
     return fit_measured(data, coordinates, method, options, treatment, runner, axes)
+
+
+def read_fit_data(points: Any, values: Any, smoothing: Any, nan_policy: str) -> tuple[Data, Axes]:
+    """Check the arrays of `fit`, in any container. Each column of values keeps its own gaps."""
+    points, axes = read_axes(points, values)
+    amounts = 0.0 if is_auto(smoothing) else smoothing
+    return read_data(points, values, smoothing=amounts, nan_policy=nan_policy, by_column=True), axes
 
 
 def read_fit_options(

@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbfcore._api.fit import read_fit_options
+from rbfcore._api.fit import read_fit_data, read_fit_options
 from rbfcore._api.measured import fit_measured
 from rbfcore._data.anisotropy import read_anisotropy
-from rbfcore._data.axes import read_axes
-from rbfcore._data.checks import read_data
 from rbfcore._data.columns import for_each_part, split_by_gaps
 from rbfcore._data.derivatives import read_operator
 from rbfcore._data.inputs import Data
@@ -90,9 +88,7 @@ def interpolate(
     options = read_fit_options(
         "auto" if is_implicit else method, kernel, degree, smoothing, neighbors, anisotropy
     )
-    points, axes = read_axes(points, values)
-    amounts = 0.0 if options.auto_smoothing else smoothing
-    data = read_data(points, values, smoothing=amounts, nan_policy=nan_policy, by_column=True)
+    data, axes = read_fit_data(points, values, smoothing, nan_policy)
     coordinates = choose_transform(data.points, rescale, geographic)
     table, shape = axes.read_targets(targets, data.points.shape[1])
     if is_implicit:

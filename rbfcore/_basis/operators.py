@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,11 @@ class Operator(AlignedWhenUnpickled):
 
     partials: Indices  # (terms, 2), int32
     coefficients: Values  # (targets or 1, outputs, terms); complex only if the user's are
+
+    @classmethod
+    def of_terms(cls, terms: Mapping[Partial, Values]) -> "Operator":
+        """Return the operator with these (targets or 1, outputs) coefficients of its partial derivatives."""
+        return cls(np.array(list(terms), np.int32), np.stack(list(terms.values()), axis=-1))
 
     @functools.cached_property
     def order(self) -> int:
@@ -62,12 +68,11 @@ def mapped(operator: Operator, maps: Floats) -> Operator:
     factors = np.pad(maps, ((0, 0), (0, 1), (0, 1)), constant_values=1)  # index -1 differentiates nothing
     for index, (first, second) in enumerate(operator.partials.tolist()):
         for a, b in itertools.product(axes if first >= 0 else [-1], axes if second >= 0 else [-1]):
-            term = (factors[:, a, first] * factors[:, b, second])[:, None] * operator.coefficients[
-                :, :, index
-            ]
+            factor = factors[:, a, first] * factors[:, b, second]
+            term = factor[:, None] * operator.coefficients[:, :, index]
             partial = max(a, b), min(a, b)
             terms[partial] = terms.get(partial, 0.0) + term
-    return Operator(np.array(list(terms), np.int32), np.stack(list(terms.values()), axis=-1))
+    return Operator.of_terms(terms)
 
 
 def require_smoothness(kernel: Kernel, order: int) -> None:

@@ -30,7 +30,7 @@ def _ask_for_values(roles: Roles, choices: list[int]) -> ValueError:
     )
 
 
-def _without_idle(roles: Roles, free: list[int], least: int, has_values: bool) -> list[int]:
+def _without_counters_and_constants(roles: Roles, free: list[int], least: int, has_values: bool) -> list[int]:
     """Pass over a row counter that comes first, and constants, as long as `least` columns remain."""
     kept = free[1:] if len(free) > least and roles.is_counter(free[0]) else list(free)
     axes = [column for column in kept if roles.axis_of(column) or is_z(roles.names[column])]
@@ -115,7 +115,9 @@ def _guess(
     measured = [column for column in roles.measured(2) if column not in taken]
     if len(measured) < wanted == len(numeric) and (asked.dimension != 2 or not roles.pairs):
         measured = numeric  # a label is a coordinate if the dimension calls for it
-    free = _without_idle(roles, measured, wanted if asked.dimension else 2 + (not fields), bool(fields))
+    free = _without_counters_and_constants(
+        roles, measured, wanted if asked.dimension else 2 + (not fields), bool(fields)
+    )
     pair = next((pair for pair in roles.pairs if set(pair.columns) <= set(free)), None)
     if pair and not fields and len(measured) == 2 and not pair.are_angles and asked.dimension in (None, 1):
         pair = None  # alone, x and y are a graph
@@ -140,11 +142,11 @@ def _guess(
             f"the options ask for {size}, and the columns of numbers in {table.source} are "
             f"{table.labels(roles.numeric)}; choose with --coords{' and --values' * (not fields)}"
         )
-    _remark(roles, *found, measured, asked)
+    _warn_if_uncertain(roles, *found, measured, asked)
     return found
 
 
-def _remark(
+def _warn_if_uncertain(
     roles: Roles, axes: list[int], fields: list[int], measured: list[int], asked: ColumnOptions
 ) -> None:
     """Warn of a choice that the names do not settle."""
@@ -156,7 +158,7 @@ def _remark(
         is_uncertain = known != axes or bool(unused) or any(pair.are_angles for pair in roles.pairs)
         fate = f", so the fit is in {len(axes)} dimensions"
     else:
-        # With no hint of the dimension, a lone third column would once have been a coordinate.
+        # With no hint of the dimension, a lone third column could also be a coordinate.
         is_narrow = asked.dimension is None and len(unused) == 1 and not roles.is_constant(unused[0])
         is_uncertain = bool(unused) and (known != axes or (is_narrow and not roles.is_counter(unused[0])))
         fate = f", and passed over {table.labels(unused)}" * bool(unused)

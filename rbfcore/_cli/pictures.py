@@ -109,7 +109,7 @@ def draw_grid(axes: Any, grid: Grid, values: Floats, colours: Any, *, shaded: bo
     axes.set(xlim=extent[:2], ylim=extent[2:])
 
 
-def _veil_gaps(axes: Any, points: Floats, shape: float) -> bool:
+def _grey_out_gaps(axes: Any, points: Floats, shape: float) -> bool:
     """Grey out the parts of a map that are far from the data, and tell whether there are any."""
     left, right, bottom, top = axes.axis()
     on_page = (points - (left, bottom)) / (right - left, (top - bottom) / shape)
@@ -199,7 +199,7 @@ def draw(result: Result, points: Floats, values: Floats, path: str) -> None:
         else:
             _draw_map(axes, result, column, points, values)
             if result.grid and not result.is_masked and column < values.shape[1]:
-                is_veiled = _veil_gaps(axes, points, shape)
+                is_veiled = _grey_out_gaps(axes, points, shape)
         axes.set_xlabel(result.coordinate_names[0], parse_math=False)
         axes.ticklabel_format(useOffset=False, scilimits=(-5, 8))
         axes.locator_params("x", nbins=max(2, round(1.4 * width)))

@@ -65,7 +65,7 @@ def read_measurements(
     is_kept = np.delete(is_known, values, axis=1).all(axis=1) & is_known[:, values].any(axis=1)
     if not is_known[is_kept].any(axis=0).all():
         raise ValueError(f"there are no data: {_count(table, ~is_known, columns, 'no finite number')}")
-    # A row that a code has dropped needs no other leave.
+    # A row that a code has dropped is not reported again for its gaps.
     is_gap = ~is_known & ~is_coded & np.reshape(is_kept | ~is_coded.any(axis=1), (-1, 1))
     if is_gap.any():
         fault = _count(table, is_gap, columns, "no finite number")

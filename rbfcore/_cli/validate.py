@@ -33,7 +33,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.usage = "%(prog)s DATA [options]"
 
 
-def _contenders(
+def _candidates(
     validator: CrossValidator, fit_options: FitOptions, chosen: Hyperparameters
 ) -> list[Hyperparameters]:
     """Return the splines that `fit` tries and the usual smooth kernels, with the fit's own choice among them."""
@@ -77,10 +77,10 @@ def _comparison(data: Data, field: Field, subject: str, recipe: arguments.Recipe
     smoothing = float(field.metadata.smoothing) if fit_options.auto_smoothing else None
     chosen = Hyperparameters(fitted.kernel, fitted.degree, smoothing)
 
-    def judge(contender: Hyperparameters) -> dict[str, object]:
+    def judge(candidate: Hyperparameters) -> dict[str, object]:
         choice = chosen
-        if contender is not chosen:
-            choice = complete(validator, contender, fit_options.auto_smoothing, ALONE)
+        if candidate is not chosen:
+            choice = complete(validator, candidate, fit_options.auto_smoothing, ALONE)
         errors = validator.errors(choice)
         return {
             "kernel": arguments.kernel_option(choice.kernel),
@@ -89,10 +89,10 @@ def _comparison(data: Data, field: Field, subject: str, recipe: arguments.Recipe
             **({"smoothing": choice.smoothing} if fit_options.auto_smoothing else {}),
             "leave-one-out": _in_units(errors.left_out, validator),
             **({} if errors.in_gaps is None else {"in-gaps": _in_units(errors.in_gaps, validator)}),
-            "": "chosen" * (contender is chosen),
+            "": "chosen" * (candidate is chosen),
         }
 
-    rows = runner.map(judge, _contenders(validator, fit_options, chosen), "cross-validating")
+    rows = runner.map(judge, _candidates(validator, fit_options, chosen), "cross-validating")
     scope = "all" if isinstance(validator, DenseValidator) else "a sample of"
     title = f"Root mean square errors of {subject}, at {scope} {field.size:,} sites"
     note = "in-gaps is the error with all the near points left out too; the choice weighs both."

@@ -64,7 +64,7 @@ class Anisotropic(CoordinateTransform):
                 for b, g in chain[second]:
                     partial = max(a, b), min(a, b)
                     terms[partial] = terms.get(partial, 0.0) + f * g * operator.coefficients[:, :, index]
-        return Operator(np.array(list(terms), np.int32), np.stack(list(terms.values()), axis=-1))
+        return Operator.of_terms(terms)
 
     def details(self) -> dict[str, str]:
         _, rates, directions = np.linalg.svd(self.anisotropy)

@@ -37,9 +37,8 @@ def read_masked_values(
     if numbers.size == 0:
         raise ValueError(f"values have shape {numbers.shape}, which leaves nothing to fit")
     shape = ValueShape(numbers.shape[1:], numbers.dtype.kind == "c")
-    columns = np.ascontiguousarray(numbers, np.complex128 if shape.is_complex else np.float64).reshape(
-        count, -1
-    )
+    dtype = np.complex128 if shape.is_complex else np.float64
+    columns = np.ascontiguousarray(numbers, dtype).reshape(count, -1)
     return columns.view(np.float64), shape, None if mask is None else mask.reshape(count, -1)
 
 
@@ -75,9 +74,8 @@ def _read_smoothing(smoothing: Any, count: int) -> tuple[Floats | None, Mask | N
     numbers, mask = as_numbers(smoothing, "smoothing")
     if numbers.shape not in ((), (count,)):
         raise ValueError(f"smoothing must be a number or have shape ({count},), not {numbers.shape}")
-    return np.broadcast_to(numbers.astype(np.float64), count), None if mask is None else np.broadcast_to(
-        mask, count
-    )
+    amounts = np.broadcast_to(numbers.astype(np.float64), count)
+    return amounts, None if mask is None else np.broadcast_to(mask, count)
 
 
 def _usable_rows(arrays: dict[str, Floats], masks: list[Mask | None], nan_policy: str | None) -> Mask | None:

@@ -49,9 +49,8 @@ class Sites:
             place[rows.extra_site[merged]],
             rows.extra_share[merged],
         )
-        return Sites(
-            tree, self.values[kept], None if self.smoothing is None else self.smoothing[kept], own
-        ), kept
+        smoothing = None if self.smoothing is None else self.smoothing[kept]
+        return Sites(tree, self.values[kept], smoothing, own), kept
 
     def smoothed(self, amount: float | None) -> "Sites":
         """Return the sites with this smoothing for every row: a site of n rows gets 1/n of it. None keeps their own."""

@@ -124,7 +124,7 @@ class Geographic(CoordinateTransform):
             for partial, factor in self._chain_rule((first, second), targets).items():
                 term = np.broadcast_to(factor, len(targets))[:, None] * operator.coefficients[:, :, index]
                 terms[partial] = terms.get(partial, 0.0) + term
-        return Operator(np.array(list(terms), np.int32), np.stack(list(terms.values()), axis=-1))
+        return Operator.of_terms(terms)
 
 
 def choose_transform(points: Floats, rescale: Any, geographic: Any) -> CoordinateTransform:

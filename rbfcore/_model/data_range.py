@@ -1,4 +1,4 @@
-"""A last look at results: are they anywhere near the data?"""
+"""The check that results have not overflowed or strayed far from the data's range."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

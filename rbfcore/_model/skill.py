@@ -1,4 +1,4 @@
-"""A last look at a fit: does it predict a value that is left out any better than the mean of the others does?"""
+"""The check that a fit predicts a value that is left out better than the mean of the others does."""
 
 import numpy as np
 

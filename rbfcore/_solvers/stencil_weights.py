@@ -22,7 +22,7 @@ class StencilWeights:
     members: Indices  # (targets, size)
     weights: Floats  # (targets, size, outputs)
     defects: Floats  # (targets, outputs): the largest error on a monomial
-    gains: Floats  # (targets, outputs): the sum of the weights' sizes
+    lebesgue: Floats  # (targets, outputs): Σ|wⱼ|, which for a value is the Lebesgue function
     radii: Floats  # (targets,)
     roundness: Floats  # (targets,): 1 for a ball, and 0 for points on a line or plane
 
@@ -63,7 +63,7 @@ class StencilWeights:
 
     def are_exact(self) -> Mask:
         """Tell, for each target and output, whether the weights are exact on the polynomials."""
-        return np.asarray(self.defects <= _EXACT + _ROUNDING * self.gains)
+        return np.asarray(self.defects <= _EXACT + _ROUNDING * self.lebesgue)
 
     def bounds(self, points: Floats, targets: Floats, metrics: Floats, degree: int) -> Floats:
         """Return Σ |wⱼ| ‖M(xⱼ − x)‖^(degree + 1), which bounds the error on a field that is smooth in the metric M."""

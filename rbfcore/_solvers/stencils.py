@@ -37,13 +37,13 @@ from rbfcore.kernels import Kernel
 # Takes some target rows, their (rows, size) members, their (rows, size, outputs) weights, and which outputs.
 Use = Callable[[Indices, Indices, Floats, slice], None]
 # Some rows, other stencils for them, and which (rows, outputs) take those.
-Offer = tuple[Indices, StencilWeights, Mask]
+Alternative = tuple[Indices, StencilWeights, Mask]
 
-# For each order of derivative, the gain that about one stencil in a hundred passes among random points.
-_ORDINARY_GAINS = np.array([5.0, 100.0, 1500.0])
-_ROUND = 0.1
+# For each order of derivative, the Lebesgue sum Σ|wⱼ| that about one stencil in a hundred passes among random points.
+_ORDINARY_LEBESGUE = np.array([5.0, 100.0, 1500.0])
+_ROUND = 0.1  # the roundness below which a stencil may lie on too few lines
 _FAR = 100.0  # times the extent of the points: no stencil is better than another there
-_FAR_SMALLER = 3.0
+_FAR_SMALLER = 3.0  # the factor by which an alternative must lower the bound on the error
 _DETAIL = 0.2  # of the extent of the points: the length over which a field is taken to change
 _ON_TRACK = 1e-3  # the defect of a value that shows its target to lie among flat points
 _ALONG_SURFACE = 1e-2  # the defect that terms which all but vanish on a surface may leave
@@ -116,7 +116,7 @@ class Stencils:
         """
         ordered, order = spatial_order(targets, runner)
         report = StencilReport(np.empty(len(targets), bool), np.empty(len(targets)))
-        is_doubted, dimension = np.empty(len(targets), bool), targets.shape[1]
+        is_suspect, dimension = np.empty(len(targets), bool), targets.shape[1]
         projects = not of_model and not operator.output_orders.all() and self.mesh.rank < dimension
 
         def nearest(part: slice | Indices) -> tuple[StencilWeights, Operator]:
@@ -128,10 +128,10 @@ class Stencils:
             use(order[part], found.members, found.weights, slice(None))
             report.is_inexact[order[part]] = ~found.are_exact().all(axis=1)
             report.radii[order[part]] = found.radii
-            is_doubted[part] = self._are_doubted(found, own).any(axis=1) | projects
+            is_suspect[part] = self._are_suspect(found, own).any(axis=1) | projects
 
-        def mend(part: slice) -> None:
-            rows, (found, own) = order[doubted[part]], nearest(doubted[part])
+        def improve(part: slice) -> None:
+            rows, (found, own) = order[suspects[part]], nearest(suspects[part])
             cells, is_exact = Cells.at(self.tree, found.members[:, 0]), found.are_exact()
             is_value, is_surface = own.output_orders == 0, self.mesh.rank < dimension
             if is_surface:
@@ -139,35 +139,35 @@ class Stencils:
             if of_model:  # on a track, no other points are as good as its own
                 is_exact |= is_value & (found.defects <= _ON_TRACK)
             is_projected = np.broadcast_to(is_value & projects, is_exact.shape)
-            is_open = self._are_doubted(found, own) & ~is_projected
-            offers = itertools.chain(
+            is_open = self._are_suspect(found, own) & ~is_projected
+            alternatives = itertools.chain(
                 self._at_feet(found, targets[rows], own, cells, is_projected, is_exact),
                 self._along_cells(found, targets[rows], own, cells, is_open, is_exact, of_model),
             )
-            for places, offer, is_taken in offers:
+            for places, other, is_taken in alternatives:
                 for output, taken in enumerate(is_taken.T):
                     outputs = slice(output, output + 1)
-                    use(rows[places[taken]], offer.members[taken], offer.weights[taken, :, outputs], outputs)
-                np.maximum.at(report.radii, rows[places], offer.radii * is_taken.any(axis=1))
+                    use(rows[places[taken]], other.members[taken], other.weights[taken, :, outputs], outputs)
+                np.maximum.at(report.radii, rows[places], other.radii * is_taken.any(axis=1))
             report.is_inexact[rows] = ~is_exact.all(axis=1)
 
         chunk = chunk_size(self.systems.kernel, self.size)
         runner.chunks(solve, len(targets), chunk, "solving")
-        doubted = np.flatnonzero(is_doubted & (report.radii[order] < _FAR * self._extent))
-        if len(doubted) and dimension in DIMENSIONS:
-            runner.chunks(mend, len(doubted), chunk, "choosing stencils")
+        suspects = np.flatnonzero(is_suspect & (report.radii[order] < _FAR * self._extent))
+        if len(suspects) and dimension in DIMENSIONS:
+            runner.chunks(improve, len(suspects), chunk, "choosing stencils")
         return report
 
     def _are_past_degree(self, operator: Operator) -> Mask:
         """Tell which outputs rest on the kernel, so that exactness does not show whether there are lines enough."""
         return np.asarray(max(self.systems.degree, 0) < operator.output_orders)
 
-    def _are_doubted(self, found: StencilWeights, operator: Operator) -> Mask:
+    def _are_suspect(self, found: StencilWeights, operator: Operator) -> Mask:
         """Tell which outputs are worth a look at the cells. The others are sound."""
-        is_doubted = ~found.are_exact() | ~(found.gains <= _ORDINARY_GAINS[operator.output_orders])
+        is_suspect = ~found.are_exact() | ~(found.lebesgue <= _ORDINARY_LEBESGUE[operator.output_orders])
         if (is_past := self._are_past_degree(operator)).any():
-            is_doubted |= is_past & ((found.roundness < _ROUND) | self.mesh.is_layered)[:, None]
-        return np.asarray(is_doubted)
+            is_suspect |= is_past & ((found.roundness < _ROUND) | self.mesh.is_layered)[:, None]
+        return np.asarray(is_suspect)
 
     def _at_feet(
         self,
@@ -177,23 +177,23 @@ class Stencils:
         cells: Cells,
         is_open: Mask,
         is_exact: Mask,
-    ) -> Iterator[Offer]:
-        """Offer values at the targets' feet on the surface, and bring `is_exact` up to date."""
+    ) -> Iterator[Alternative]:
+        """Yield values at the targets' feet on the surface, and bring `is_exact` up to date."""
         if len(rows := np.flatnonzero((is_open & (nearest.norms() > 0)).any(axis=1))) == 0:
             return
         nearest, targets, cells, is_open = nearest[rows], targets[rows], cells[rows], is_open[rows]
         foot, is_lower = surface_weights(
             self.tree, self.systems, self.mesh.rank, nearest.members, targets, cells
         )
-        offer = foot.times(
+        other = foot.times(
             operator.at(rows).coefficients[:, :, (operator.partials < 0).all(axis=1)].sum(axis=2)
         )
         metrics = np.eye(targets.shape[1]) / cells.edges[:, :1, None]
         against = self.tree.points, targets, metrics, self.systems.degree
         is_kept = np.where(
             is_lower[:, None],
-            nearest.norms() <= _FAR_SMALLER * offer.norms(),
-            nearest.bounds(*against) <= 2 * offer.bounds(*against),
+            nearest.norms() <= _FAR_SMALLER * other.norms(),
+            nearest.bounds(*against) <= 2 * other.bounds(*against),
         )
         # Nearest points on one line of a mesh serve only the targets on that line.
         gaps = np.linalg.norm(self.tree.points[nearest.members[:, 0]] - targets, axis=1)
@@ -203,12 +203,12 @@ class Stencils:
         is_kept &= (nearest.defects <= _ON_TRACK) | (foot.members == nearest.members).all(axis=1)[:, None]
         # The two faces of a thin body determine the slope across it, which the foot ignores.
         in_space = self.tree.points, targets, _DETAIL * self._extent, self.systems.degree
-        is_kept |= (nearest.defects <= _ON_TRACK) & (nearest.errors(*in_space) < offer.errors(*in_space))
+        is_kept |= (nearest.defects <= _ON_TRACK) & (nearest.errors(*in_space) < other.errors(*in_space))
         is_taken = is_open & ~is_kept
         is_near = self._are_near(foot.members, targets)[:, None] & foot.are_exact()
         is_close = is_exact[rows] | (is_open & (nearest.defects <= _ON_TRACK))
         is_exact[rows] = (is_close & ~is_taken) | (is_open & is_near)
-        yield rows, offer, is_taken
+        yield rows, other, is_taken
 
     def _along_cells(
         self,
@@ -219,14 +219,13 @@ class Stencils:
         is_open: Mask,
         is_exact: Mask,
         together: bool,
-    ) -> Iterator[Offer]:
-        """Offer stencils that follow the cells, compact ones first, and bring `is_exact` up to date."""
+    ) -> Iterator[Alternative]:
+        """Yield stencils that follow the cells, compact ones first, and bring `is_exact` up to date."""
         dimension, is_stretched = targets.shape[1], cells.are_stretched()[:, None]
-        is_blind = self._are_past_degree(operator) & (cells.aspects() > SLENDER)[:, None]
+        lacks_lines = self._are_past_degree(operator) & (cells.aspects() > SLENDER)[:, None]
         is_open = is_open & (~is_exact | (is_stretched & (cells.rank == dimension)[:, None]))
-        if (
-            together and self.mesh.rank < dimension
-        ):  # partials across it are inexact, and need not be otherwise
+        # Across a surface, a model's partials are inexact and need not be otherwise.
+        if together and self.mesh.rank < dimension:
             is_open &= is_stretched
         for compact in (True, False):
             if len(rows := np.flatnonzero(is_open.any(axis=1))) == 0:
@@ -234,9 +233,9 @@ class Stencils:
             members = unisolvent_stencils(
                 self.tree, self.systems, self.size, targets[rows], cells[rows], dimension, compact
             )
-            offer = stretched_weights(self.systems, members, targets[rows], operator.at(rows))
+            other = stretched_weights(self.systems, members, targets[rows], operator.at(rows))
             against = self.tree.points, targets[rows], cells[rows].metrics(), self.systems.degree
-            is_worse = ~(nearest[rows].bounds(*against) <= _FAR_SMALLER * offer.bounds(*against))
+            is_worse = ~(nearest[rows].bounds(*against) <= _FAR_SMALLER * other.bounds(*against))
             # An exact value gives way only to a stencil that is better in true distances too.
             against = (
                 self.tree.points,
@@ -245,16 +244,15 @@ class Stencils:
                 self.systems.degree,
             )
             is_worse &= (operator.at(rows).output_orders > 0) | ~(
-                nearest[rows].bounds(*against) <= offer.bounds(*against)
+                nearest[rows].bounds(*against) <= other.bounds(*against)
             )
-            is_taken = is_open[rows] & (is_worse | ~is_exact[rows] | is_blind[rows]) & offer.are_exact()
+            is_taken = is_open[rows] & (is_worse | ~is_exact[rows] | lacks_lines[rows]) & other.are_exact()
             if together:
-                is_taken[:] = (is_taken.any(axis=1) & (offer.are_exact() >= is_exact[rows]).all(axis=1))[
-                    :, None
-                ]
-            is_exact[rows] |= is_taken & offer.are_exact()
-            is_open[rows] &= ~is_taken & ~offer.are_exact()
-            yield rows, offer, is_taken
+                loses_none = (other.are_exact() >= is_exact[rows]).all(axis=1)
+                is_taken[:] = (is_taken.any(axis=1) & loses_none)[:, None]
+            is_exact[rows] |= is_taken & other.are_exact()
+            is_open[rows] &= ~is_taken & ~other.are_exact()
+            yield rows, other, is_taken
 
     def describe_inexact(self) -> str:
         """Return the end of a warning, with the cause and the remedy."""

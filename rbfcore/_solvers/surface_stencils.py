@@ -20,7 +20,7 @@ from rbfcore._util.arrays import Floats, Indices, Mask
 from rbfcore.kernels import Polyharmonic
 
 _THIN = 0.2  # a stencil's spread across the surface, over its least along it
-_LARGE_GAIN = 10.0
+_LARGE_LEBESGUE = 10.0
 
 
 def surface_weights(
@@ -60,7 +60,7 @@ def surface_weights(
         degrees[rows] = min(systems.degree, 1)
         found.replace(rows, _in_space(systems, min(systems.degree, 1), members[rows], targets[rows]))
 
-    if len(rows := np.flatnonzero(~(found.gains[:, 0] <= _LARGE_GAIN))):
+    if len(rows := np.flatnonzero(~(found.lebesgue[:, 0] <= _LARGE_LEBESGUE))):
         rows = rows[_are_folded(tree.points[found.members[rows]] - targets[rows, None], planes[rows])]
         found.replace(rows, _in_space(systems, 0, members[rows], targets[rows]))
         degrees[rows] = 0

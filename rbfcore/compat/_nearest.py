@@ -41,7 +41,7 @@ class Nearest:
         return restore, ("nearest", *self._arguments)
 
     @functools.cached_property
-    def _referee(self) -> tuple[Any, Indices]:
+    def _scipy_tree(self) -> tuple[Any, Indices]:
         """SciPy's tree, and where its rows are in ours. On a grid, the result depends on who breaks the ties."""
         from scipy.spatial import KDTree
 
@@ -52,7 +52,7 @@ class Nearest:
         members = np.ascontiguousarray(members[:, :-1])
         tied = (distances[:, -2] >= (1 - _TIE) * distances[:, -1]) & (distances[:, -1] < 1e150)
         if tied.any():
-            tree, positions = self._referee
+            tree, positions = self._scipy_tree
             members[tied] = positions[tree.query(targets[tied], self._size)[1].reshape(-1, self._size)]
         return members
 

@@ -115,12 +115,12 @@ def _suits_engine(problem: Arguments) -> bool:
 def _merge_repeats(problem: Arguments) -> Arguments:
     """Average the points that are exactly the same and not smoothed, which make SciPy's matrix singular."""
     points, values = problem.points, problem.values
-    prints = functools.reduce(lambda total, column: total * math.e + column, points.T)
-    ordered = np.sort(prints)
+    hashes = functools.reduce(lambda total, column: total * math.e + column, points.T)
+    ordered = np.sort(hashes)
     shared = ordered[1:][ordered[1:] == ordered[:-1]]
     if len(shared) == 0:
         return problem
-    rows = np.flatnonzero(np.isin(prints, shared) & (problem.smoothing == 0))
+    rows = np.flatnonzero(np.isin(hashes, shared) & (problem.smoothing == 0))
     _, first, site, counts = np.unique(
         points[rows], axis=0, return_index=True, return_inverse=True, return_counts=True
     )

@@ -12,7 +12,7 @@ from rbfcore._data.checks import read_data, read_targets, read_values
 from rbfcore._data.inputs import Data, ValueShape, as_numbers
 from rbfcore._util.arrays import Floats, Indices
 from rbfcore.distributed._frames import check_pairing, frame_as_array
-from rbfcore.distributed._hashing import fingerprints
+from rbfcore.distributed._hashing import row_hashes
 
 _CHUNK_ROWS = 250_000  # for arrays that come without chunks
 
@@ -116,7 +116,7 @@ class Columns:
 
     def data(self, table: Floats, smoothing: float = 0.0) -> Data:
         """Return a table as `fit` takes it, in an order that does not depend on how its rows arrived."""
-        table = table.take(np.argsort(fingerprints(table)), axis=0)
+        table = table.take(np.argsort(row_hashes(table)), axis=0)
         points, values, _ = np.split(table, np.cumsum([self.dimension, self.value_shape.columns]), axis=1)
         return read_data(points, values, smoothing=table[:, -1] if self.has_smoothing else smoothing)
 

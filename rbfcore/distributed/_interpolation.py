@@ -128,10 +128,8 @@ def interpolate(
         [as_dask(array, name) for name, array in given.items()]
     )
     if tile_size is None:
-        width, fields = (
-            math.prod(points.shape[1:]),
-            math.prod(values.shape[1:]) * (1 + (values.dtype.kind == "c")),
-        )
+        width = math.prod(points.shape[1:])
+        fields = ValueShape(values.shape[1:], values.dtype.kind == "c").columns
         tile_size = default_tile_size(max(points.chunks[0]) if points.ndim else 0, width, width + fields)
     tile_size = whole_number(tile_size, "tile_size", _LEAST_TILE, ", or None")
     cloud = Cloud.of(points, values, amounts[0] if amounts else None, tile_size)
@@ -221,16 +219,16 @@ def _build_graph(cloud: Cloud, targets: Any, operators: list[Operator], plan: Pl
     points = shuffle(graph, sent, len(cloud) * cloud.columns.count, len(plan.tiling))
     numbered = enumerate(flatten(targets.__dask_keys__()))
     sent = add("targets", [(partial(tasks.send_targets, number), shared, key) for number, key in numbered])
-    shifts = shuffle(graph, sent, count * (dimension + tasks.TARGET_TAGS), int(plan.shifts[-1]))
+    of_task = shuffle(graph, sent, count * (dimension + tasks.TARGET_TAGS), int(plan.task_offsets[-1]))
     solved = add(
         "tile",
         [
-            (partial(tasks.solve_tile, tile, operators), shared, points[tile], shifts[shift])
+            (partial(tasks.solve_tile, tile, operators), shared, points[tile], of_task[task])
             for tile in range(len(points))
-            for shift in range(plan.shifts[tile], plan.shifts[tile + 1])
+            for task in range(plan.task_offsets[tile], plan.task_offsets[tile + 1])
         ],
     )
-    [reported] = add("report", [(tasks.report, add("doubts", [(itemgetter(1), key) for key in solved]))])
+    [reported] = add("report", [(tasks.report, add("warnings", [(itemgetter(1), key) for key in solved]))])
     sent = add("results", [(itemgetter(0), key) for key in solved])
     results = shuffle(graph, sent, count * (tasks.RESULT_TAGS + value_shape.columns), targets.npartitions)
 

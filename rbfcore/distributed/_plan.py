@@ -22,7 +22,7 @@ from rbfcore._util.warning import held_warnings
 from rbfcore.distributed._blocks import Cloud, Columns, target_table
 from rbfcore.distributed._choice import Balls, choose_for_all
 from rbfcore.distributed._hashing import distinct, one_of_each
-from rbfcore.distributed._survey import Overview, reduce, take_survey, task
+from rbfcore.distributed._overview import Overview, reduce, take_overview, task
 from rbfcore.distributed._tiling import Tiling
 
 _FINEST, _COARSEST = 2048, 128  # sample points in a tile
@@ -39,9 +39,8 @@ class JobOptions:
     method: str
     fit_options: FitOptions
     smoothing: float  # for every point
-    coordinates: (
-        CoordinateTransform  # with `rescale`, it changes nothing until the range of the points is known
-    )
+    # With `rescale`, it changes nothing until the range of the points is known.
+    coordinates: CoordinateTransform
     rescale: bool
     omit_nan: bool
     threads: int
@@ -56,25 +55,25 @@ class Plan:
     columns: Columns
     tiling: Tiling
     far: Floats  # a table of the data, thinned evenly within each cell
-    standing: Floats  # of each far point
-    shifts: Indices  # (tiles + 1,): a tile with many targets has several tasks, and these are their numbers
+    box_sides: Floats  # of the box that each far point stands for
+    task_offsets: Indices  # (tiles + 1,): where each tile's tasks start; one with many targets has several
 
     def working(self, table: Floats) -> Floats:
         """Return the working coordinates of a table of data or targets."""
         return self.options.coordinates.forward(table[:, : self.columns.dimension])
 
 
-_Gleaning = tuple[Indices, Floats, list[Floats]]  # parts of cells, a row from each, and the rows in each ball
+_Gathered = tuple[Indices, Floats, list[Floats]]  # parts of cells, a row from each, and the rows in each ball
 
 
-def _glean(plan: Plan, balls: Balls | None, *block: Any) -> _Gleaning:
+def _gather(plan: Plan, balls: Balls | None, *block: Any) -> _Gathered:
     table = plan.columns.read(*block)[0]
     points = plan.working(table)
     inside = [] if balls is None else [table[rows] for rows in balls.hold(points)]
     return *one_of_each(plan.tiling.parts(points), table, plan.columns.dimension), inside
 
 
-def _join_gleanings(dimension: int, *parts: _Gleaning) -> _Gleaning:
+def _join_gathered(dimension: int, *parts: _Gathered) -> _Gathered:
     keys, table, _ = parts[0]
     for more_keys, more, _ in parts[1:]:  # one at a time, since each may be as large as a block
         keys, table = one_of_each(np.append(keys, more_keys), np.concatenate([table, more]), dimension)
@@ -99,14 +98,14 @@ def _mapped(options: JobOptions, matrix: Floats, origin: Floats) -> JobOptions:
     )
 
 
-def _learn(plan: Plan, scattered: Floats, gleaning: _Gleaning) -> Floats | None:
+def _learn(plan: Plan, scattered: Floats, in_balls: list[Floats]) -> Floats | None:
     """Return the anisotropy that `fit` would use for scattered rows and some from the middle of each ball."""
     options, tables = plan.options, [scattered]
-    for table in gleaning[2]:
+    for table in in_balls:
         table = distinct(table, plan.columns.dimension)
         places = plan.working(table)
         nearest = np.argsort(np.linalg.norm(places - places.mean(axis=0), axis=1), kind="stable")
-        tables.append(table[nearest[: tuning.POOL // len(gleaning[2])]])
+        tables.append(table[nearest[: tuning.POOL // len(in_balls)]])
     data = plan.columns.data(distinct(np.concatenate(tables), plan.columns.dimension), options.smoothing)
     runner = Runner(options.threads, False)
     with held_warnings():  # the tiles will have the same
@@ -114,14 +113,14 @@ def _learn(plan: Plan, scattered: Floats, gleaning: _Gleaning) -> Floats | None:
     return found.anisotropy
 
 
-def _settle(plan: Plan, balls: Balls | None, scattered: Floats, gleaning: _Gleaning) -> Plan:
+def _settle(plan: Plan, balls: Balls | None, scattered: Floats, gathered: _Gathered) -> Plan:
     """Add the far points to a plan, and fix whatever the user left open."""
-    _, far, inside = gleaning
+    _, far, inside = gathered
     options, places = plan.options, plan.working(far)
-    standing, asked = plan.tiling.standing(places), options.fit_options
+    box_sides, asked = plan.tiling.box_sides(places), options.fit_options
     fixed, smoothing = dataclasses.replace(asked, anisotropy=False), options.smoothing
     if balls is not None and what_is_open(asked):
-        around = balls.surround(places, standing * plan.tiling.span)
+        around = balls.surround(places, box_sides * plan.tiling.span)
         tables = [np.concatenate([own, far[rows]]) for own, rows in zip(inside, around, strict=True)]
         wide, *parts = (
             options.coordinates.apply(plan.columns.data(table, smoothing)) for table in (scattered, *tables)
@@ -137,15 +136,15 @@ def _settle(plan: Plan, balls: Balls | None, scattered: Floats, gleaning: _Glean
         )
         smoothing = choice.smoothing or smoothing
     options = dataclasses.replace(options, fit_options=fixed, smoothing=smoothing)
-    return dataclasses.replace(plan, options=options, far=far, standing=standing)
+    return dataclasses.replace(plan, options=options, far=far, box_sides=box_sides)
 
 
 def _settle_or_learn(
-    plan: Plan, balls: Balls | None, scattered: Floats, learns: bool, gleaning: _Gleaning
+    plan: Plan, balls: Balls | None, scattered: Floats, learns: bool, gathered: _Gathered
 ) -> Plan | Floats:
     """Return the finished plan, or an anisotropy, which calls for other tiles."""
-    matrix = _learn(plan, scattered, gleaning) if learns else None
-    return _settle(plan, balls, scattered, gleaning) if matrix is None else matrix
+    matrix = _learn(plan, scattered, gathered[2]) if learns else None
+    return _settle(plan, balls, scattered, gathered) if matrix is None else matrix
 
 
 def sample_stride(count: int, tile_size: int) -> int:
@@ -165,39 +164,41 @@ def make_plan(cloud: Cloud, targets: Any, options: JobOptions) -> Plan:
         min(fit_options.neighbors or 0, MAX_NEIGHBORS),
         sample_stride(len(cloud), options.tile_size),
     )
-    survey = take_survey(cloud, options.coordinates, stride, options.omit_nan)
+    overview = take_overview(cloud, options.coordinates, stride, options.omit_nan)
     if options.rescale:
-        rescaled = Rescaled.between(survey.low, survey.high)
-        options, survey = dataclasses.replace(options, coordinates=rescaled), survey.rescaled(rescaled)
-    most = most_smoothing(survey.smoothing[0], survey.usable, survey.high - survey.low)
-    if fit_options.kernel is None and survey.smoothing[1] > most:  # some points are switched off
+        rescaled = Rescaled.between(overview.low, overview.high)
+        options, overview = dataclasses.replace(options, coordinates=rescaled), overview.rescaled(rescaled)
+    most = most_smoothing(overview.smoothing[0], overview.usable, overview.high - overview.low)
+    if fit_options.kernel is None and overview.smoothing[1] > most:  # some points are switched off
         cloud = Cloud(cloud.arrays, dataclasses.replace(cloud.columns, most_smoothing=most))
-        survey = take_survey(cloud, options.coordinates, stride, options.omit_nan)
-    is_smoothed = max(survey.smoothing[1], options.smoothing) > 0
+        overview = take_overview(cloud, options.coordinates, stride, options.omit_nan)
+    is_smoothed = max(overview.smoothing[1], options.smoothing) > 0
     learns = learns_anisotropy(fit_options, options.coordinates, cloud.columns.dimension, is_smoothed)
     found = fit_options.anisotropy
     if not isinstance(found, np.ndarray):
-        plan = _plan_tiles(cloud, targets, options, survey, learns)
+        plan = _plan_tiles(cloud, targets, options, overview, learns)
         if isinstance(plan, Plan):
             return plan
         found = plan
-    plan = _plan_tiles(cloud, targets, _mapped(options, found, survey.low), survey.mapped(found), False)
+    plan = _plan_tiles(cloud, targets, _mapped(options, found, overview.low), overview.mapped(found), False)
     assert isinstance(plan, Plan)
     return plan
 
 
 def _plan_tiles(
-    cloud: Cloud, targets: Any, options: JobOptions, survey: Overview, learns: bool
+    cloud: Cloud, targets: Any, options: JobOptions, overview: Overview, learns: bool
 ) -> Plan | Floats:
     """Lay out the tiles in the options' coordinates, and return what `_settle_or_learn` does."""
     columns, fit_options, size = cloud.columns, options.fit_options, options.tile_size
-    sample = options.coordinates.forward(survey.sample[:, : columns.dimension])
-    tiling = Tiling.over(sample, survey.low, survey.high, math.ceil(survey.usable / size))
-    dimension = len(survey.low)
+    sample = options.coordinates.forward(overview.sample[:, : columns.dimension])
+    tiling = Tiling.over(sample, overview.low, overview.high, math.ceil(overview.usable / size))
+    dimension = len(overview.low)
     if len(tiling) > 1 and options.method == "auto":
         options = dataclasses.replace(options, method=method_for(2**62, dimension, fit_options))
-    method = method_for(survey.usable, dimension, fit_options) if options.method == "auto" else options.method
-    METHODS[method].check_limits(survey.usable, dimension, fit_options)
+    method = (
+        method_for(overview.usable, dimension, fit_options) if options.method == "auto" else options.method
+    )
+    METHODS[method].check_limits(overview.usable, dimension, fit_options)
 
     plan = Plan(options, columns, tiling, np.empty((0, columns.count)), np.empty(0), np.empty(0, int))
     shared, count = dask.delayed(plan, traverse=False), task(_count_targets)
@@ -205,16 +206,16 @@ def _plan_tiles(
     if len(tiling) > 1:  # a single tile has no far points, and chooses for itself as `fit` does
         balls = None
         if learns or what_is_open(fit_options):
-            values = survey.sample[:, columns.dimension :][:, : columns.value_shape.columns]
+            values = overview.sample[:, columns.dimension :][:, : columns.value_shape.columns]
             # A search for the smoothing costs ten times one for the kernel.
             counts = (3, 1) if fit_options.auto_smoothing else (6, 2)
             rows = int(np.clip(size // sum(counts), *_BALL_ROWS))
-            balls = Balls.among(sample, values, max(rows // survey.stride, 8), *counts)
-        glean, where = task(_glean), dask.delayed(balls, traverse=False)
-        parts = [glean(shared, where, *block) for block in cloud.blocks()]
-        gleaning = reduce(task(_join_gleanings, columns.dimension), parts)
-        shared = task(_settle_or_learn)(shared, where, survey.scattered, learns, gleaning)
+            balls = Balls.among(sample, values, max(rows // overview.stride, 8), *counts)
+        gather, where = task(_gather), dask.delayed(balls, traverse=False)
+        parts = [gather(shared, where, *block) for block in cloud.blocks()]
+        gathered = reduce(task(_join_gathered, columns.dimension), parts)
+        shared = task(_settle_or_learn)(shared, where, overview.scattered, learns, gathered)
     found, loads = dask.compute(shared, loads)
     if not isinstance(found, Plan):
         return np.asarray(found)
-    return dataclasses.replace(found, shifts=np.cumsum([0, *np.maximum(loads // size, 1)]))
+    return dataclasses.replace(found, task_offsets=np.cumsum([0, *np.maximum(loads // size, 1)]))

@@ -32,9 +32,9 @@ def send_points(plan: Plan, *block: Any) -> Any:
 def send_targets(number: int, plan: Plan, block: Any) -> Any:
     targets, places = target_table(block)
     rows, tiles, weights = plan.tiling.blend(plan.working(targets))
-    shifts = plan.shifts[tiles] + (rows + number) % np.diff(plan.shifts)[tiles]
+    tasks = plan.task_offsets[tiles] + (rows + number) % np.diff(plan.task_offsets)[tiles]
     return addressed(
-        np.column_stack([targets[rows], weights, np.full(len(rows), number), places[rows]]), shifts
+        np.column_stack([targets[rows], weights, np.full(len(rows), number), places[rows]]), tasks
     )
 
 
@@ -50,7 +50,7 @@ def solve_tile(
     with held_warnings() as messages:
         if len(table):
             runner = Runner(options.threads, False)
-            far = plan.far[plan.tiling.is_far_point(tile, plan.working(plan.far), plan.standing)]
+            far = plan.far[plan.tiling.is_far_point(tile, plan.working(plan.far), plan.box_sides)]
             data = plan.columns.data(
                 np.concatenate([delivered(points, plan.columns.count), far]), options.smoothing
             )
@@ -69,7 +69,7 @@ def _locate(message: str, targets: Values) -> str:
 
 
 def report(messages: list[list[str]]) -> None:
-    """Warn once, on the client if there is one, with an example of each kind of doubt."""
+    """Warn once, on the client if there is one, with an example of each kind of warning."""
     kinds: dict[str, list[str]] = {}
     for message in (message for tile in messages for message in tile):
         kinds.setdefault(_FIGURES.sub("", message), []).append(message)

@@ -41,7 +41,7 @@ def _cells(sample: Floats) -> tuple[Floats, Floats]:
     return np.concatenate([centers for centers, _ in found]), np.concatenate([sides for _, sides in found])
 
 
-def _deal(centers: Floats, loads: Indices, count: int) -> Indices:
+def _bisect(centers: Floats, loads: Indices, count: int) -> Indices:
     """Return each cell's tile, cutting across the widest spread of the load until there are `count`."""
     tiles, made = np.empty(len(centers), np.int32), 0
     pending = [(np.arange(len(centers)), count)]
@@ -79,7 +79,7 @@ class Tiling:
         centers, sides = _cells(sample)
         tree = Tree(centers, ALONE)
         loads = np.bincount(tree.nearest(sample, 1)[:, 0], minlength=len(centers))
-        return cls(middle, span, tree.points, sides[tree.order], _deal(tree.points, loads, count))
+        return cls(middle, span, tree.points, sides[tree.order], _bisect(tree.points, loads, count))
 
     def __len__(self) -> int:
         return int(self.tiles.max()) + 1
@@ -144,7 +144,7 @@ class Tiling:
         )
         return numbers
 
-    def standing(self, points: Floats) -> Floats:
+    def box_sides(self, points: Floats) -> Floats:
         """Return, for each point, the side of the largest box of a halving grid in which it comes first."""
         corner, bits = (self.unit(points) + 1) / 2, 2 ** np.arange(points.shape[1])
         sides, rows, boxes = np.zeros(len(points)), np.arange(len(points)), np.zeros(len(points), np.int64)
@@ -160,12 +160,12 @@ class Tiling:
             rows, boxes = rows[counts[boxes] > 1], boxes[counts[boxes] > 1]
         return sides
 
-    def is_far_point(self, tile: int, points: Floats, standing: Floats) -> Mask:
+    def is_far_point(self, tile: int, points: Floats, box_sides: Floats) -> Mask:
         """Tell which points stand in for the data beyond a tile's halo: ever fewer with distance."""
         own = self.tiles == tile
         centers, halves, unit = self.centers[own], self.sides[own, None] / 2, self.unit(points)
         outside = unit - np.clip(unit, (centers - halves).min(axis=0), (centers + halves).max(axis=0))
-        is_kept = np.linalg.norm(outside, axis=1) <= _FAR_REACH * standing
+        is_kept = np.linalg.norm(outside, axis=1) <= _FAR_REACH * box_sides
         kept = np.flatnonzero(is_kept)
         rows, tiles = self.halos(points[kept])
         is_kept[kept[rows[tiles == tile]]] = False

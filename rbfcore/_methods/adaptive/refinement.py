@@ -27,7 +27,9 @@ from rbfcore.kernels import Kernel
 
 _COARSENING_ROUNDS = 30  # after these, points are only added, which must end
 _BOX_MARGIN = 0.85  # of refine: in a box, the largest error lies a little off the tests
-_SPOILT = 1e-7  # a miss at the nodes, as a share of the values' range, that shows a system past its precision
+_ILL_CONDITIONED = (
+    1e-7  # a miss at the nodes, as a share of the values' range, that shows a system past its precision
+)
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,9 @@ class _Attempt:
         misses = self.dense.evaluate(points, IDENTITY.partials, runner)[:, 0] - samples.values
         errors = abs(misses.view(complex) if self.value_shape.is_complex else misses).max(axis=1)
         self.rounding = float(errors[nodes].max())
-        self.is_spoilt = not self.rounding <= max(rule.refine, _SPOILT * np.ptp(samples.values, axis=0).max())
+        self.is_ill_conditioned = not self.rounding <= max(
+            rule.refine, _ILL_CONDITIONED * np.ptp(samples.values, axis=0).max()
+        )
         tests = np.setdiff1d(tests, nodes)
         tests = tests[np.argsort(-errors[tests], kind="stable")]
         self.error, self.worst = max(float(errors[tests[0]]), self.rounding), samples.points[tests[0]]
@@ -95,25 +99,25 @@ def iterate(
     history: list[Round] = []
     removed_before = nodes[:0]  # a point that has had to come back stays, which breaks cycles
     last, quiet = _Attempt(samples, nodes, transform, rule, runner.quietly()), runner.quietly()
-    is_spoilt, is_spent = last.is_spoilt, False
+    is_ill_conditioned, is_over_budget = last.is_ill_conditioned, False
     with runner.bar("sampling", rule.budget) as bar:
-        while not (is_spoilt or is_spent):
+        while not (is_ill_conditioned or is_over_budget):
             bar.reach(len(last.nodes))
             may_coarsen = len(history) < _COARSENING_ROUNDS
             removed = np.setdiff1d(last.spare, removed_before) if may_coarsen else nodes[:0]
             added = last.wanted[: rule.budget - len(last.nodes) + len(removed)]
-            is_spent = len(added) < len(last.wanted)
+            is_over_budget = len(added) < len(last.wanted)
             if not len(added) + len(removed):
                 break
             nodes = np.append(np.setdiff1d(last.nodes, removed), added)
             attempt = _Attempt(samples, nodes, transform, rule, quiet)
-            if not (is_spoilt := attempt.is_spoilt):
+            if not (is_ill_conditioned := attempt.is_ill_conditioned):
                 history.append(Round(len(last.nodes), last.error, last.condition, len(added), len(removed)))
                 last, removed_before = attempt, np.append(removed_before, removed)
     history.append(Round(len(last.nodes), last.error, last.condition, 0, 0))
     if last.error <= rule.refine:
         return last, history, ""
-    if is_spent and not is_spoilt:
+    if is_over_budget and not is_ill_conditioned:
         limit, hint = f"its budget of max_points={rule.budget:,}", "raise max_points"
     else:
         limit, hint = "the budget that rounding allows", "try another kernel"

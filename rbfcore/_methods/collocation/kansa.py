@@ -77,16 +77,15 @@ def least_squares_preconditioner(
     return scipy.sparse.csr_array((weights, (rows, columns)), shape=matrix.shape)
 
 
-def _gmres(matrix: Floats, preconditioner: scipy.sparse.csr_array, side: Floats) -> tuple[Floats, int]:
+def _gmres(matrix: Floats, preconditioner: scipy.sparse.csr_array, rhs: Floats) -> tuple[Floats, int]:
     """Return the solution, and the steps taken."""
     from scipy.sparse.linalg import LinearOperator, gmres
 
-    size, residuals = abs(side).max() or 1.0, list[float]()
+    size, residuals = abs(rhs).max() or 1.0, list[float]()
     product = LinearOperator(matrix.shape, lambda vector: preconditioner @ (matrix @ vector), dtype=float)
     options = {"restart": _MOST_STEPS, "maxiter": 1, "callback": residuals.append, "callback_type": "pr_norm"}
-    return size * gmres(product, preconditioner @ (side / size), rtol=_TOLERANCE, **options)[0], len(
-        residuals
-    )
+    solution = gmres(product, preconditioner @ (rhs / size), rtol=_TOLERANCE, **options)[0]
+    return size * solution, len(residuals)
 
 
 def solve_by_gmres(
@@ -103,6 +102,6 @@ def solve_by_gmres(
             else scipy.sparse.identity(len(matrix))
         )
         columns, steps = zip(
-            *(_gmres(matrix, weights, side) for side in system.pad(equations.rhs).T), strict=True
+            *(_gmres(matrix, weights, rhs) for rhs in system.pad(equations.rhs).T), strict=True
         )
         return Expansion(basis, *system.split(np.column_stack(columns))), max(steps)

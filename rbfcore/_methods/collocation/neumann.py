@@ -20,7 +20,7 @@ from rbfcore._util.parallel import Runner
 from rbfcore._util.warning import warn
 from rbfcore.kernels import Polyharmonic
 
-# λ, as a share of the sides, that is always put down to the points, that spoils the result, and that never is.
+# λ over the right-hand sides: always taken for truncation error, large enough to warn of, and always refused.
 _NEGLIGIBLE, _LARGE, _GROSS = 1e-3, 0.02, 0.25
 
 

@@ -33,7 +33,7 @@ class BoundaryProblem:
 
 
 def _read_part(points: Any, values: Any, like: Any, names: str, nan_policy: str) -> Data:
-    """Read one set of points with its sides. A number stands for all of them."""
+    """Read one set of points with its right-hand sides. A number stands for all of them."""
     try:
         if values is not None and np.ndim(values) == 0:
             values = np.broadcast_to(values, np.shape(points)[:1] + np.shape(like)[1:])
@@ -107,7 +107,7 @@ def _is_apart(points: Floats, boundary: Tree, runner: Runner) -> Mask:
 
 
 def gather_equations(problem: BoundaryProblem, runner: Runner) -> tuple[Sites, Operator, Mask]:
-    """Return the sites with their sides, an operator with a row for each, and which are on the boundary.
+    """Return the sites with their right-hand sides, an operator with a row for each, and which are on the boundary.
 
     Rows number the interior's, then the boundary's. Equations at one site are averaged, and a boundary condition
     takes the place of the differential equation.

@@ -14,7 +14,7 @@ from rbfcore._data.transforms import CoordinateTransform, Rescaled
 from rbfcore._util import tuning
 from rbfcore._util.arrays import Floats, Indices
 from rbfcore.distributed._blocks import Cloud, Columns
-from rbfcore.distributed._hashing import distinct, fingerprints
+from rbfcore.distributed._hashing import distinct, row_hashes
 
 _FAN = 4
 
@@ -37,7 +37,7 @@ class Overview:
         return dataclasses.replace(self, low=rescaled.forward(self.low), high=rescaled.forward(self.high))
 
     def mapped(self, matrix: Floats) -> "Overview":
-        """Return the survey with a box around the image of its own, under x ↦ A(x − low)."""
+        """Return the overview with a box around the image of its own, under x ↦ A(x − low)."""
         edges = matrix * (self.high - self.low)
         return dataclasses.replace(
             self, low=edges.clip(max=0).sum(axis=1), high=edges.clip(min=0).sum(axis=1)
@@ -54,14 +54,14 @@ def reduce(join: Any, parts: list[Any]) -> Any:
     return parts[0]
 
 
-def _look(
+def _of_block(
     columns: Columns, coordinates: CoordinateTransform, stride: int, start: int, *block: Any
 ) -> Overview:
     table, bad = columns.read(*block)
     points = table[:, : columns.dimension]
-    prints = fingerprints(points)
-    sample = distinct(table[prints < np.uint64(2**64 // stride)], columns.dimension)
-    scattered = distinct(table[prints <= _last_kept(prints)], columns.dimension)
+    hashes = row_hashes(points)
+    sample = distinct(table[hashes < np.uint64(2**64 // stride)], columns.dimension)
+    scattered = distinct(table[hashes <= _last_kept(hashes)], columns.dimension)
     points = coordinates.forward(points)
     low, high = points.min(axis=0, initial=np.inf), points.max(axis=0, initial=-np.inf)
     first_bad = start + int(bad[0]) if len(bad) else math.inf
@@ -70,9 +70,9 @@ def _look(
     return Overview(len(table), len(bad), first_bad, low, high, smoothing, stride, sample, scattered)
 
 
-def _last_kept(prints: Indices) -> Any:
-    """Return the greatest of the `POOL` least distinct fingerprints."""
-    ordered = np.sort(prints)
+def _last_kept(hashes: Indices) -> Any:
+    """Return the greatest of the `POOL` least distinct hashes."""
+    ordered = np.sort(hashes)
     return np.append(ordered[:1], ordered[1:][ordered[1:] > ordered[:-1]])[: tuning.POOL].max(initial=0)
 
 
@@ -90,17 +90,17 @@ def _join(dimension: int, *parts: Overview) -> Overview:
     )
 
 
-def take_survey(cloud: Cloud, coordinates: CoordinateTransform, stride: int, omit_nan: bool) -> Overview:
+def take_overview(cloud: Cloud, coordinates: CoordinateTransform, stride: int, omit_nan: bool) -> Overview:
     """Read the data, and refuse bad ones."""
-    look = task(_look, cloud.columns, coordinates, stride)
+    look = task(_of_block, cloud.columns, coordinates, stride)
     starts = np.cumsum([0, *cloud.arrays[0].chunks[0][:-1]]).tolist()
     parts = [look(start, *block) for start, block in zip(starts, cloud.blocks(), strict=True)]
-    survey: Overview = reduce(task(_join, cloud.columns.dimension), parts).compute()
-    if survey.bad and not omit_nan:
+    overview: Overview = reduce(task(_join, cloud.columns.dimension), parts).compute()
+    if overview.bad and not omit_nan:
         raise ValueError(
-            f"the data have NaN or infinity in {survey.bad} row{'s' * (survey.bad > 1)}, first in row "
-            f"{survey.first_bad}; remove or mask them, or pass nan_policy='omit'"
+            f"the data have NaN or infinity in {overview.bad} row{'s' * (overview.bad > 1)}, first in row "
+            f"{overview.first_bad}; remove or mask them, or pass nan_policy='omit'"
         )
-    if survey.usable == 0:
+    if overview.usable == 0:
         raise ValueError(f"there are no data: all {len(cloud)} rows are masked, NaN or infinite")
-    return survey
+    return overview
