@@ -19,7 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         choices=SHAPES,
         default="paper",
         help="in the tables of Yao et al.: the shape that they print (default), "
-        "their cross-validation on one domain, or this library's choice",
+        "their cross-validation, or this library's choice",
     )
     add("--plots", type=Path, metavar="FOLDER", help="also draw each sweep, as FOLDER/NAME.png")
     add("--threads", type=int, metavar="N", help="default: all cores")

@@ -37,7 +37,7 @@ def run(name: str, *, size: str = "small", shape: str = "paper", threads: int | 
         The quick cases, or all that the paper has.
     shape : {"paper", "loocv", "auto"}
         For the tables of Yao et al.: the shape parameter that they print, the one that their
-        cross-validation on one domain finds, or this library's choice.
+        cross-validation finds on the median of nine domains, or this library's choice.
     threads : int, optional
         All cores by default.
 

@@ -73,14 +73,20 @@ class Case:
     def cross_validate(self) -> float:
         """Return c by the paper's recipe: Rippa's cost with a pseudo-inverse, on one domain, over [0, 5].
 
-        The paper does not say which domain. This is that of the data point in the middle.
+        The paper does not say which domain. The matrices are singular to rounding, so one's minimum may lie
+        anywhere, and moves with the LAPACK in use. This is the domain, of nine spread evenly, with the median c.
         """
         points, targets = self.nodes()
-        nodes, middle = np.vstack([targets, points]), points[self.side // 2 * (self.side + 1)]
-        nearest = np.argsort(scipy.spatial.distance.cdist([middle], nodes)[0], kind="stable")[
-            : self.neighbors + 1
-        ]
-        domain = nodes[nearest[1:] if self.algorithm == 2 else nearest[:-1][nearest[:-1] < len(targets)]]
+        nodes, along = np.vstack([targets, points]), self.side * np.array([1, 2, 3]) // 4
+        found = []
+        for center in points[(self.side * along[:, None] + along).ravel()]:
+            distances = scipy.spatial.distance.cdist([center], nodes)[0]
+            nearest = np.argsort(distances, kind="stable")[: self.neighbors + 1]
+            members = nearest[1:] if self.algorithm == 2 else nearest[:-1][nearest[:-1] < len(targets)]
+            found.append(self._best_on(nodes[members]))
+        return float(np.median(found))
+
+    def _best_on(self, domain: Floats) -> float:
         distances, values = scipy.spatial.distance.cdist(domain, domain), self.function(domain)
 
         def cost(c: float) -> float:
@@ -88,8 +94,7 @@ class Case:
             return float(np.linalg.norm(inverse @ values / inverse.diagonal()))
 
         with serial_blas:
-            return float(
-                scipy.optimize.minimize_scalar(
-                    cost, bounds=(0, 5), method="bounded", options={"xatol": 1e-4}
-                ).x
+            best = scipy.optimize.minimize_scalar(
+                cost, bounds=(0, 5), method="bounded", options={"xatol": 1e-4}
             )
+        return float(best.x)

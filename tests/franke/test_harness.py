@@ -25,16 +25,8 @@ def test_other_tables(name, bound):
 def test_table_4():
     table = franke.run("yao-table4")
     assert table["non-zeros"] == [244_858, 244_858, 473_337]
-    assert table["error"][1] <= 7.85e-5
+    assert max(table["error"][:2]) <= 7.85e-5
     assert table["error"][2] == pytest.approx(3.91e-2, rel=2e-3)
-
-
-@pytest.mark.xfail(
-    np.lib.NumpyVersion(np.__version__) >= "2.5.0",
-    reason="the paper's cross-validation minimises a cost that is rounding, and gives 1.1e-4 with this LAPACK",
-)
-def test_table_4_with_the_papers_cross_validation():
-    assert franke.run("yao-table4")["error"][0] <= 7.85e-5
 
 
 @pytest.mark.parametrize("shape", ["loocv", "auto"])
