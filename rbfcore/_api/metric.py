@@ -24,12 +24,15 @@ from rbfcore._util.warning import held_warnings, warn
 class Selection:
     """Some sites, and the choice for them, which is made on first use."""
 
+    around: Floats | None = None  # where the candidates are tested, if not on a sample of its own
+
     def __init__(self, sites: Sites, method: str, options: FitOptions, runner: Runner) -> None:
         self.sites, self._method, self._options, self._runner = sites, method, options, runner
 
     @functools.cached_property
     def validator(self) -> CrossValidator:
-        return make_validator(self.sites, self._method, self._options)
+        among = None if self.around is None else self.sites.tree.nearest(self.around, 1)[:, 0]
+        return make_validator(self.sites, self._method, self._options, among)
 
     @functools.cached_property
     def choice(self) -> Hyperparameters:
@@ -91,9 +94,8 @@ def settle_metric(
         """A metric is judged by the best spline in it, whatever kernel is to be used."""
         if options.kernel is None:
             return selection
-        return Selection(
-            selection.sites, method, dataclasses.replace(options, kernel=None, degree=None), runner
-        )
+        any_spline = dataclasses.replace(options, kernel=None, degree=None)
+        return Selection(selection.sites, method, any_spline, runner)
 
     if isinstance(options.anisotropy, np.ndarray):
         coordinates = Anisotropic(coordinates, options.anisotropy, origin)
@@ -108,9 +110,10 @@ def settle_metric(
             if matrix is not None:
                 mapped = Anisotropic(coordinates, matrix, origin)
                 other, others = select(mapped)
-                before, after = (
-                    each.errors.scores(each.validator.floor).mean() for each in (plain, judged(other))
-                )
+                rival = judged(other)
+                if len(rival.sites) == len(plain.sites):  # two samples may differ more than two metrics do
+                    rival.around = mapped.stretch(plain.validator.centers)
+                before, after = (each.errors.scores(each.validator.floor).mean() for each in (plain, rival))
                 # Data on a surface say nothing of lengths across it, where a metric may do harm.
                 is_surface = plain.sites.tree.is_surface and other.sites.tree.is_surface
                 needed = np.log(tuning.ANISOTROPY_ON_SURFACE) * is_surface

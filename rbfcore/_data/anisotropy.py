@@ -44,7 +44,11 @@ class Anisotropic(CoordinateTransform):
         self.base, self.anisotropy, self.origin = base, matrix, origin
 
     def forward(self, points: Floats) -> Floats:
-        offsets = self.base.forward(points) - self.origin
+        return self.stretch(self.base.forward(points))
+
+    def stretch(self, points: Floats) -> Floats:
+        """Map points that are in the base's working coordinates."""
+        offsets = points - self.origin
         mapped = np.zeros(offsets.shape)
         with np.errstate(over="ignore", invalid="ignore"):
             # Not by BLAS, in which a row's bits depend on its place: a target on a site must stay on it.

@@ -34,7 +34,8 @@ def _generators(dimension: int) -> Floats:
 
 def _exponential(symmetric: Floats) -> Floats:
     if np.count_nonzero(symmetric) <= np.count_nonzero(symmetric.diagonal()):
-        return np.diag(np.exp(symmetric.diagonal()))
+        # On a strided array, the last bit of exp in NumPy 1.26 depends on where in memory its result lies.
+        return np.diag(np.exp(symmetric.diagonal().copy()))
     logarithms, axes = np.linalg.eigh(symmetric)
     return np.asarray(axes * np.exp(logarithms) @ axes.T)
 
@@ -43,7 +44,13 @@ class _Metric:
     """A matrix, with the conditionals and the likeliest Matérn kernel in its distances."""
 
     def __init__(
-        self, matrix: Floats, points: Floats, values: Floats, runner: Runner, order: float | None = None
+        self,
+        matrix: Floats,
+        points: Floats,
+        values: Floats,
+        runner: Runner,
+        order: float | None = None,
+        guess: Floats | None = None,
     ) -> None:
         self.matrix, self.points = matrix, np.einsum("ij,kj->ik", points, matrix)
         size = tuning.ANISOTROPY_NEIGHBORS + 2 * max(points.shape[1] - 2, 0)
@@ -53,14 +60,14 @@ class _Metric:
             covariance = Covariance(
                 Matern(order=order), 0, self.points, self.conditionals.spacing, np.ones(len(points))
             )
-            parameters, total = covariance.fit(self.conditionals, self.points, ALONE)
+            parameters, total = covariance.fit(self.conditionals, self.points, ALONE, guess)
             return total, order, covariance, parameters
 
         found = runner.map(fit, _ORDERS if order is None else [order])
         self.total, self.order, self._covariance, self._parameters = min(found, key=lambda each: each[0])
 
-    def improved(self, start: Floats, runner: Runner) -> tuple[Floats, float, float]:
-        """Return a likelier matrix by the same conditionals, the size of the change, and its objective."""
+    def improved(self, start: Floats, runner: Runner) -> tuple[Floats, Floats, float, float]:
+        """Return a likelier matrix and kernel by the same conditionals, the size of the change, and the objective."""
         generators, own = _generators(len(start)), len(self._parameters)
 
         def score(parameters: Floats) -> Score:
@@ -74,9 +81,10 @@ class _Metric:
         low, high = self._covariance.bounds
         prior = np.r_[self._parameters, back], np.r_[0 * low, ones / tuning.ANISOTROPY_PRIOR**2]
         bounds = np.r_[low, -2 * ones], np.r_[high, 2 * ones]
-        found, total = minimize(score, np.r_[self._parameters, 0 * ones], bounds, runner, prior, 3)
+        found, total = minimize(score, np.r_[self._parameters, 0 * ones][None], bounds, runner, prior, 3)
         step = found[own:]
-        return _exponential(np.tensordot(step, generators, 1)) @ self.matrix, float(abs(step).max()), total
+        matrix = _exponential(np.tensordot(step, generators, 1)) @ self.matrix
+        return matrix, found[:own], float(abs(step).max()), total
 
 
 def _starts(points: Floats, spread: Floats) -> list[Floats]:
@@ -113,12 +121,12 @@ def learn_anisotropy(
     needed = tuning.ANISOTROPY_EVIDENCE * len(_generators(dimension))
     needed = max(tuning.ANISOTROPY_GAIN * len(plain.conditionals), needed)
     for _ in range(_MOST_ROUNDS):
-        matrix, change, total = best.improved(start, runner)
+        matrix, parameters, change, total = best.improved(start, runner)
         if best is plain and (change < _SETTLED or plain.total - total < needed / 2):
             break
         if np.linalg.cond(matrix @ np.linalg.inv(start)) > _WIDEST:
             break
-        found = _Metric(matrix, points, values, runner, None if change > 1 else best.order)
+        found = _Metric(matrix, points, values, runner, *(() if change > 1 else (best.order, parameters)))
         if not found.total < best.total:
             break
         best = found

@@ -71,6 +71,7 @@ class CrossValidator(ABC):
     """Some data, ready to judge choices. Its methods may be called from several threads."""
 
     size: int  # of the systems that it solves
+    centers: Floats  # the sites around which it tests
 
     def __init__(self, sites: Sites) -> None:
         self.sites = sites
@@ -111,7 +112,7 @@ class DenseValidator(CrossValidator):
 
     def __init__(self, sites: Sites) -> None:
         super().__init__(sites)
-        self.size = len(sites)
+        self.size, self.centers = len(sites), sites.points
 
     def _cross_validate(self, choice: Hyperparameters, runner: Runner) -> tuple[Expansion | None, Floats]:
         basis = Basis.around(choice.kernel, choice.degree, self.sites.points)
@@ -144,7 +145,8 @@ class SampleValidator(CrossValidator):
     def __init__(self, sites: Sites, near: int, far: int, count: int, among: Indices | None = None) -> None:
         super().__init__(sites)
         tree, self.size = sites.tree, min(near, len(sites))
-        centers = tree.points[tree.sample(count) if among is None else among[stratified(len(among), count)]]
+        chosen = tree.sample(count) if among is None else among[stratified(len(among), count)]
+        self.centers = centers = tree.points[chosen]
         self._judged = max(self.size // 4, 1)
         self._is_guarded = far > 0 and sites.dimension <= 3
         self._whole = neighborhoods(tree, centers, np.zeros(len(centers)), self.size, far)[0]

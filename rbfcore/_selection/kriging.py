@@ -48,10 +48,9 @@ class Covariance:
         found = self.at(parameters)
         return conditionals.score(points, found.kernel, found.degree, (found.smoothing or 0.0) * self._shares)
 
-    def fit(self, conditionals: Conditionals, points: Floats, runner: Runner) -> tuple[Floats, float]:
+    def fit(
+        self, conditionals: Conditionals, points: Floats, runner: Runner, guess: Floats | None = None
+    ) -> tuple[Floats, float]:
         """Return the likeliest parameters, and their objective."""
-        score = functools.partial(self.score, conditionals, points)
-        start = (
-            self._starts[0] if len(self._starts) == 1 else min(self._starts, key=lambda at: score(at).total)
-        )
-        return minimize(score, start, self.bounds, runner)
+        starts = self._starts if guess is None else guess.clip(*self.bounds)[None]
+        return minimize(functools.partial(self.score, conditionals, points), starts, self.bounds, runner)

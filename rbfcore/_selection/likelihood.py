@@ -24,7 +24,8 @@ from rbfcore.kernels import Kernel
 
 _NU = tuning.DEGREES_OF_FREEDOM
 _MOST_COLUMNS, _RUNS = 4, 8
-_DIFFERENCE, _LONGEST_STEP, _MOST_STEPS = 1e-3, 2.0, 12  # the parameters are logarithms
+# The parameters are logarithms. With a small nugget, rounding would swamp a shorter difference.
+_DIFFERENCE, _LONGEST_STEP, _MOST_STEPS = 1e-2, 2.0, 12
 
 
 def draw_pool(count: int) -> Indices:
@@ -120,15 +121,18 @@ class Conditionals:
 
 def minimize(
     score: Callable[[Floats], Score],
-    start: Floats,
+    starts: Floats,
     bounds: tuple[Floats, Floats],
     runner: Runner,
     prior: tuple[Floats, Floats] | None = None,
     steps: int = _MOST_STEPS,
 ) -> tuple[Floats, float]:
-    """Return the best parameters within some bounds, and their objective. A `prior` is means and precisions."""
-    means, precisions = prior or (start, np.zeros(len(start)))
-    best, found = start, score(start)
+    """Return the best parameters within some bounds, and their objective. A `prior` is means and precisions.
+
+    The search begins at the best of the `starts`.
+    """
+    best, found = min(((start, score(start)) for start in starts), key=lambda each: each[1].total)
+    means, precisions = prior or (best, np.zeros(len(best)))
 
     def penalty(parameters: Floats) -> float:
         return 0.5 * float(precisions @ (parameters - means) ** 2)

@@ -75,3 +75,13 @@ def test_a_named_kernel_is_isotropic_unless_asked():
     assert rbfcore.fit(points, values, kernel="cubic").anisotropy is None
     assert rbfcore.fit(points, values, anisotropy=False).anisotropy is None
     assert np.linalg.cond(rbfcore.fit(points, values, kernel="cubic", anisotropy=True).anisotropy) > 5
+
+
+def test_rounding_barely_moves_the_learned_matrix():
+    # Exact data drive the nugget to nothing, where the likelihood's differences are closest to rounding.
+    points = np.random.default_rng(0).random((1500, 3))
+    values = abs(points @ [6, 2, 1] - 4) ** 1.5 + points[:, 1] ** 2
+    first, second = (
+        rbfcore.fit(scale * points, values, anisotropy=True).anisotropy for scale in (1, 1 + 1e-13)
+    )
+    np.testing.assert_allclose(first, second, atol=0.02 * abs(first).max())
