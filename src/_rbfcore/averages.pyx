@@ -16,11 +16,11 @@ def local_means(Nodes tree, const double[:, ::1] table, const double[:, ::1] tar
     with nogil:
         for i in range(targets.shape[0]):
             search.nearest(&targets[i, 0])
-            reach, total = search.squares[k - 1] * (1 + (k == tree.count)), 0
+            reach, total = search.keys[k - 1] * (1 + (k == tree.count)), 0
             for column in range(out.shape[1]):
                 out[i, column] = 0
             for j in range(k):
-                weight = 1 + 1e-9 - (search.squares[j] / reach if reach else 0)  # never all 0, even in a tie
+                weight = 1 + 1e-9 - (search.keys[j] / reach if reach else 0)  # never all 0, even in a tie
                 total += weight
                 for column in range(out.shape[1]):
                     out[i, column] += weight * table[search.members[j], column]

@@ -47,6 +47,7 @@ cdef class Blend:
     cdef const double[:, ::1] kernel_part
     cdef const double[:, :, ::1] polynomial_part
     cdef const int32_t[::1] owners
+    cdef uint8_t[::1] has_strength  # for each cell, in any of its balls
 
     def __init__(
         self, Space space, Cover cover, points, offsets, members, origins, scales, strengths, kernel_part,
@@ -55,6 +56,28 @@ cdef class Blend:
         self.space, self.cover, self.points, self.offsets, self.members = space, cover, points, offsets, members
         self.origins, self.scales, self.strengths = origins, scales, strengths
         self.kernel_part, self.polynomial_part, self.owners = kernel_part, polynomial_part, owners
+        cdef Py_ssize_t i
+        cdef Cell cell
+        self.has_strength = np.empty(cover.cells.shape[0], np.uint8)
+        for i in range(cover.cells.shape[0] - 1, -1, -1):
+            cell = cover.cells[i]
+            if cell.right:
+                self.has_strength[i] = self.has_strength[i + 1] | self.has_strength[cell.right]
+            else:
+                self.has_strength[i] = self.strengths[cell.label] != 0
+
+    def reaches(self, const double[:, ::1] targets, uint8_t[::1] out):
+        """Mark the targets at which some patch has weight."""
+        cdef Pass p
+        cdef Py_ssize_t i, count = targets.shape[0]
+        cdef Scratch scratch = Scratch(count * (8 + 4 * (self.cover.depth + 2)))
+        cdef bint has_outer = self.strengths[self.strengths.shape[0] - 1] != 0
+        p.targets, p.reached, p.squares = &targets[0, 0], &out[0], <double *>scratch.memory
+        cdef int32_t *everyone = <int32_t *>(p.squares + count)
+        with nogil:
+            for i in range(count):
+                everyone[i], out[i] = i, has_outer and _is_outside(self.cover, &targets[i, 0])
+            _descend(self, &p, 0, everyone, count, everyone + count)
 
     def evaluate(
         self,
@@ -73,7 +96,7 @@ cdef class Blend:
             8 * doubles + 4 * integers + lanes().expansion_bytes(&self.space.c, terms, out.shape[2])
         )
         p.targets, p.partials = &targets[0, 0], <const rbf_partial *>&partials[0, 0]
-        p.terms, p.columns = terms, out.shape[2]
+        p.terms, p.columns, p.reached = terms, out.shape[2], NULL
         p.sums = <double *>scratch.memory
         p.totals = p.sums + count * outputs
         p.fitted = p.totals + count * terms
@@ -88,52 +111,11 @@ cdef class Blend:
             memset(p.sums, 0, count * (outputs + terms) * sizeof(double))
             for i in range(count):
                 everyone[i] = i
-            _descend(self, &p, 0, everyone, count)
+            _descend(self, &p, 0, everyone, count, everyone + count)
             if self.strengths[self.strengths.shape[0] - 1]:
                 _add_outer(self, &p, everyone, count)
             for i in range(count):
                 _divide(&p, i, &out[i if rows is None else rows[i], 0, 0])
-
-
-cdef class Reach:
-    """Finds the targets at which some marked patches have weight."""
-
-    cdef Cover cover
-    cdef uint8_t[::1] holds_mark  # for each cell
-    cdef bint is_outer_marked
-
-    def __init__(self, Cover cover, const uint8_t[::1] marked):
-        cdef Py_ssize_t i
-        cdef Cell cell
-        self.cover, self.holds_mark = cover, np.empty(cover.cells.shape[0], np.uint8)
-        self.is_outer_marked = marked[marked.shape[0] - 1]
-        for i in range(cover.cells.shape[0] - 1, -1, -1):
-            cell = cover.cells[i]
-            if cell.right:
-                self.holds_mark[i] = self.holds_mark[i + 1] | self.holds_mark[cell.right]
-            else:
-                self.holds_mark[i] = marked[cell.label]
-
-    def find(self, const double[:, ::1] targets, uint8_t[::1] out):
-        cdef Py_ssize_t i
-        with nogil:
-            for i in range(targets.shape[0]):
-                out[i] = self.is_outer_marked and _is_outside(self.cover, &targets[i, 0])
-                out[i] = out[i] or self._finds(0, &targets[i, 0])
-
-    cdef bint _finds(self, Py_ssize_t index, const double *target) noexcept nogil:
-        if not self.holds_mark[index]:
-            return False
-        cdef Cell cell = self.cover.cells[index]
-        if cell.right == 0:
-            return (
-                square_between(target, &self.cover._centers[cell.label, 0], self.cover.dimension)
-                < self.cover._radii[cell.label] * self.cover._radii[cell.label]
-            )
-        return (
-            target[cell.label] < cell.left_reach and self._finds(index + 1, target)
-            or target[cell.label] > cell.right_reach and self._finds(cell.right, target)
-        )
 
 
 cdef inline bint _is_outside(Cover cover, const double *target) noexcept nogil:
@@ -148,6 +130,7 @@ cdef inline bint _is_outside(Cover cover, const double *target) noexcept nogil:
 # The scratch space of one call.
 ctypedef struct Pass:
     const double *targets
+    uint8_t *reached  # if not NULL, the targets are only marked
     const rbf_partial *partials
     Py_ssize_t terms
     Py_ssize_t columns
@@ -172,27 +155,25 @@ cdef void _find_slopes(Pass *p) noexcept nogil:
                     p.slopes[2 * term + 1] = other
 
 
-cdef void _descend(Blend blend, Pass *p, Py_ssize_t index, int32_t *rows, Py_ssize_t count) noexcept nogil:
-    """Pass targets down to the balls that may hold them. Each level's list follows its parent's."""
-    cdef Cell cell = blend.cover.cells[index]
-    cdef int d = blend.cover.dimension
-    cdef int32_t *kept = rows + count
-    cdef Py_ssize_t i, found = 0
-    if cell.right == 0:
-        if blend.strengths[cell.label]:
-            _add_ball(blend, p, cell.label, rows, count)
+cdef void _descend(
+    Blend blend, Pass *p, Py_ssize_t index, int32_t *rows, Py_ssize_t count, int32_t *spare
+) noexcept nogil:
+    """Pass targets down to the balls that may hold them. The left half's list replaces `rows`."""
+    if count == 0 or not blend.has_strength[index]:
         return
+    cdef Cell cell = blend.cover.cells[index]
+    if cell.right == 0:
+        _add_ball(blend, p, cell.label, rows, count)
+        return
+    cdef const double *along = p.targets + cell.label
+    cdef Py_ssize_t i, row, left = 0, right = 0, d = blend.cover.dimension
     for i in range(count):
-        kept[found] = rows[i]
-        found += p.targets[rows[i] * d + cell.label] < cell.left_reach
-    if found:
-        _descend(blend, p, index + 1, kept, found)
-    found = 0
-    for i in range(count):
-        kept[found] = rows[i]
-        found += p.targets[rows[i] * d + cell.label] > cell.right_reach
-    if found:
-        _descend(blend, p, cell.right, kept, found)
+        row = rows[i]
+        rows[left] = spare[right] = row
+        left += along[row * d] < cell.left_reach
+        right += along[row * d] > cell.right_reach
+    _descend(blend, p, index + 1, rows, left, spare + right)
+    _descend(blend, p, cell.right, spare, right, spare + right)
 
 
 cdef void _expand(Blend blend, Pass *p, Py_ssize_t patch, const int32_t *rows, Py_ssize_t count) noexcept nogil:
@@ -212,15 +193,21 @@ cdef void _add_ball(Blend blend, Pass *p, Py_ssize_t ball, int32_t *rows, Py_ssi
     cdef const double *center = &blend.cover._centers[ball, 0]
     cdef const double *target
     cdef double unit = 1 / (blend.cover._radii[ball] * blend.cover._radii[ball])
-    cdef double gap, slope, bend, first
+    cdef double square, gap, slope, bend, first
     cdef Py_ssize_t i, term, found = 0
     cdef rbf_partial partial
     for i in range(count):
         target = p.targets + rows[i] * d
-        p.squares[found] = unit * (square_between(target, center, 2) if d == 2 else square_between(target, center, d))
-        rows[found] = rows[i]
-        found += p.squares[found] < 0.99  # beyond, the weight is below 1e-100
-    if found == 0:
+        square = unit * (
+            square_between(target, center, 2) if d == 2
+            else square_between(target, center, 3) if d == 3
+            else square_between(target, center, d)
+        )
+        rows[found], p.squares[found] = rows[i], square
+        found += square < 0.99  # beyond, the weight is below 1e-100
+    if p.reached or found == 0:
+        for i in range(found):
+            p.reached[rows[i]] = True
         return
     for i in range(found):
         p.bumps[i] = PEAK * p.squares[i] / (1 - p.squares[i])

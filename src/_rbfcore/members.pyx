@@ -1,14 +1,16 @@
 """The points that a patch is fitted to: the nearest and, where those are lopsided, some far ones.
 
 Far points stand in for the rest of the data, as they would in a global fit. Each point stands for the
-box in which it first parts from a coarser one, and those whose box looks largest from the patch win.
+box in which it first parts from a coarser one, and those whose box looks largest from the patch win:
+the least distance³ / diagonal², which is nearer than an equal angle would give, since the near screens the far.
 A dense track would win every place, and leave the slope across it open, so its own points get only half.
 """
 
-from libc.math cimport fabs, pow, sqrt
+from libc.float cimport DBL_MAX
+from libc.math cimport INFINITY, fabs, pow, sqrt
 from libc.stdint cimport int32_t
 
-from .search cimport Search, Visit
+from .search cimport Search, Shortlist
 from .space cimport RBF_MAX_DIMENSION, Scratch
 from .tree cimport Node, Nodes, square_between, square_to_box, square_to_corner
 
@@ -27,23 +29,28 @@ cdef class Chooser:
     cdef Nodes tree
     cdef Search search
     cdef Scratch scratch
-    cdef Visit *heap  # nodes, and points as -1 - position, with the most important on top
+    cdef Shortlist candidates  # for far points, by their remoteness
+    cdef int32_t *queue  # of nodes
     cdef double *covariance
-    cdef int size, room, far
+    cdef int room, far
+    cdef double bound  # on the remoteness
+    cdef bint has_refused  # whether the bound has kept anything out
     cdef bint always_far
     cdef double near_square, far_square, unit
     cdef const double *center
     cdef int on_track  # how many more far points may lie on the near points' track; negative if there is none
+    cdef double track_bound  # on their remoteness
     cdef double middle[RBF_MAX_DIMENSION]
     cdef double heading[RBF_MAX_DIMENSION]
 
     def __init__(self, Nodes tree, int near, int far, bint always_far=False):
         self.always_far = always_far
         self.tree, self.search, self.far = tree, Search(tree, near), far
-        self.room = 16 * (near + far) + 16 * tree.depth
-        self.scratch = Scratch(self.room * sizeof(Visit) + tree.dimension * tree.dimension * sizeof(double))
-        self.heap = <Visit *>self.scratch.memory
-        self.covariance = <double *>(self.heap + self.room)
+        self.candidates, self.bound = Shortlist(3 * (near + far) + 2), 1
+        self.room = 16 * (near + far)
+        self.scratch = Scratch(8 * tree.dimension * tree.dimension + 4 * (self.room + tree.depth + 4))
+        self.covariance = <double *>self.scratch.memory
+        self.queue = <int32_t *>(self.covariance + tree.dimension * tree.dimension)
 
     def choose(
         self,
@@ -64,13 +71,13 @@ cdef class Chooser:
             for i in range(centers.shape[0]):
                 self.center = &centers[i, 0]
                 self.search.nearest(self.center)
-                last = self.search.squares[k - 1]
+                last = self.search.keys[k - 1]
                 square = radii[i] * radii[i] if radii[i] else last
                 inside = near = 0
                 for j in range(k):
                     members[used + j] = self.search.members[j]
-                    inside += self.search.squares[j] <= square
-                    near += self.search.squares[j] <= NEAR * NEAR * square
+                    inside += self.search.keys[j] <= square
+                    near += self.search.keys[j] <= NEAR * NEAR * square
                 scales[i], fill[i], sizes[i] = sqrt(last) if last else 1, <double>inside / k, k
                 if k + self.far >= self.tree.count:
                     sizes[i] += self._add_the_rest(&members[used])
@@ -113,7 +120,7 @@ cdef class Chooser:
         cdef double *c = self.covariance
         cdef const double *point
         for i in range(0, k, 4):
-            total = self.search.squares[i] / square
+            total = self.search.keys[i] / square
             if fabs((total if d == 2 else pow(total, 0.5 * d)) * k - i - 0.5) > STRAYED * sqrt(k):
                 return False
         for a in range(d):
@@ -176,78 +183,116 @@ cdef class Chooser:
         return self._square_along(i) >= (1 - IN_LINE) * square_between(self.middle, self.tree.points + i * d, d)
 
     cdef int _add_far(self, int32_t *members, int wanted) noexcept nogil:
-        cdef int found = 0, patience = PATIENCE * wanted
-        cdef Py_ssize_t top, child, i
-        cdef const Node *nodes = self.tree.nodes
-        cdef double size
-        self.size = 0
-        self._offer_point(nodes[0].representative, 4 * self._square_size(0))
-        self._offer_node(0)
-        while self.size and found < wanted and patience:
-            top = self._pop()
-            patience -= self.on_track == 0
-            if top < 0:
-                if self.on_track >= 0 and self._is_on_track(-1 - top):
-                    if self.on_track == 0:
-                        continue
-                    self.on_track -= 1
-                members[found] = -1 - top
-                found += 1
-            elif nodes[top].size == 1:
-                size = self._square_size(top) / 2
-                for i in range(nodes[top].start, nodes[top].stop):
-                    if i != nodes[top].representative:
-                        self._offer_point(i, size)
+        """Find the least remote points. A bound that is raised until it holds enough is quicker than a heap."""
+        cdef int i, d = self.tree.dimension
+        cdef Py_ssize_t visits = 0
+        # Neighbouring patches need about the same bound. Beside a track, the start decides where patience ends.
+        self.bound, self.track_bound = 1 if self.on_track >= 0 else 2 * self.bound + 1e-3, INFINITY
+        while True:
+            if d == 2:
+                visits += _collect(self, wanted, 2)
+            elif d == 3:
+                visits += _collect(self, wanted, 3)
             else:
-                child = top + 1
-                for _ in range(2):
-                    if nodes[child].representative != nodes[top].representative:
-                        self._offer_point(nodes[child].representative, self._square_size(top))
-                    self._offer_node(child)
-                    child += nodes[child].size
-        return found
-
-    cdef inline double _square_size(self, Py_ssize_t node) noexcept nogil:
-        cdef int d = self.tree.dimension
-        return square_between(self.tree.boxes + 2 * d * node, self.tree.boxes + 2 * d * node + d, d)
-
-    cdef inline void _offer_point(self, Py_ssize_t i, double size) noexcept nogil:
-        cdef int d = self.tree.dimension
-        cdef double square = square_between(self.center, self.tree.points + i * d, d)
-        # The margin keeps out a near point whose distance was rounded differently when it was found.
-        if self.near_square * (1 + 1e-12) < square <= self.far_square:
-            if self.on_track or not self._is_on_track(i):
-                self._push(-1 - i, size, square)
-
-    cdef inline void _offer_node(self, Py_ssize_t node) noexcept nogil:
-        cdef int d = self.tree.dimension
-        cdef const double *box = self.tree.boxes + 2 * d * node
-        cdef double square = square_to_box(self.center, box, d)
-        if square <= self.far_square and square_to_corner(self.center, box, d) > self.near_square:
-            self._push(node, self._square_size(node), max(square, self.near_square))
-
-    cdef void _push(self, Py_ssize_t item, double size, double square) noexcept nogil:
-        # Size over distance to the power 3/2: nearer than an equal angle would give, since the near screens the far.
-        cdef double key = size / square / sqrt(square * self.unit)
-        cdef int at = self.size
-        if at == self.room:
-            return
-        self.size += 1
-        while at and self.heap[(at - 1) // 2].key < key:
-            self.heap[at] = self.heap[(at - 1) // 2]
-            at = (at - 1) // 2
-        self.heap[at] = Visit(key, item)
-
-    cdef Py_ssize_t _pop(self) noexcept nogil:
-        cdef Py_ssize_t top = self.heap[0].node
-        cdef int at = 0, child = 1
-        self.size -= 1
-        cdef Visit last = self.heap[self.size]
-        while child < self.size:
-            child += self.heap[child + 1].key > self.heap[child].key
-            if self.heap[child].key <= last.key:
+                visits += _collect(self, wanted, d)
+            self._keep_best(wanted)
+            if self.candidates.found == wanted or not self.has_refused:
                 break
-            self.heap[at] = self.heap[child]
-            at, child = child, 2 * child + 1
-        self.heap[at] = last
-        return top
+            if self.on_track >= 0 and visits > PATIENCE * wanted:
+                break
+            self.bound = min(16 * self.bound, DBL_MAX)
+        for i in range(self.candidates.found):
+            members[i] = self.candidates.members[i]
+        return self.candidates.found
+
+    cdef void _keep_best(self, int wanted) noexcept nogil:
+        """Sort the candidates, drop those that can no longer win, and tighten the bounds."""
+        cdef int i, kept = 0, on_track = 0
+        cdef double *keys
+        cdef int32_t *members
+        self.candidates.sort()
+        keys, members = self.candidates.keys, self.candidates.members
+        for i in range(self.candidates.found):
+            if self.on_track >= 0 and self._is_on_track(members[i]):
+                on_track += 1
+                if on_track > self.on_track:
+                    self.track_bound = min(keys[i], self.track_bound)
+                    continue
+            keys[kept], members[kept] = keys[i], members[i]
+            kept += 1
+            if kept == wanted:
+                self.bound = keys[i]
+                break
+        self.candidates.found = kept
+
+
+cdef inline Py_ssize_t _collect(Chooser chooser, int wanted, int d) noexcept nogil:
+    """Gather the candidates within the bound, and return how many nodes that took. No point is less remote than its box."""
+    cdef const Node *nodes = chooser.tree.nodes
+    cdef const double *box
+    cdef int32_t *queue = chooser.queue
+    cdef Py_ssize_t node, left, right, i, head = 0, tail = 1, visits = 0
+    cdef double size
+    chooser.candidates.found, chooser.has_refused, queue[0] = 0, False, 0
+    box = chooser.tree.boxes
+    _offer_point(chooser, nodes[0].representative, 4 * square_between(box, box + d, d), wanted, d)
+    while head < tail:
+        # Breadth first lets the processor work on several nodes at once; depth first needs no more room.
+        if tail < chooser.room:
+            node, head = queue[head], head + 1
+        else:
+            node, tail = queue[tail - 1], tail - 1
+        visits += 1
+        box = chooser.tree.boxes + 2 * d * node
+        size = square_between(box, box + d, d)
+        if nodes[node].size == 1:
+            for i in range(nodes[node].start, nodes[node].stop):
+                if i != nodes[node].representative:
+                    _offer_point(chooser, i, size / 2, wanted, d)
+            continue
+        left, right = node + 1, node + 1 + nodes[node + 1].size
+        # One child has the node's own representative, which has been offered.
+        i = nodes[left].representative ^ nodes[right].representative ^ nodes[node].representative
+        _offer_point(chooser, i, size, wanted, d)
+        queue[tail] = left
+        tail += _may_hold_one(chooser, left, d)
+        queue[tail] = right
+        tail += _may_hold_one(chooser, right, d)
+    return visits
+
+
+cdef inline double _remoteness(Chooser chooser, double square, double size) noexcept nogil:
+    """Return the square of distance³ / diagonal², from the squares of both."""
+    cdef double ratio = square / size
+    return min(ratio * ratio * (square * chooser.unit), DBL_MAX)
+
+
+cdef inline bint _is_within_bound(Chooser chooser, double remoteness, bint is_eligible) noexcept nogil:
+    cdef bint is_within = remoteness <= chooser.bound
+    chooser.has_refused |= is_eligible & (not is_within)
+    return is_eligible & is_within
+
+
+cdef inline bint _may_hold_one(Chooser chooser, Py_ssize_t node, int d) noexcept nogil:
+    cdef const double *box = chooser.tree.boxes + 2 * d * node
+    cdef double square = square_to_box(chooser.center, box, d)
+    return _is_within_bound(
+        chooser,
+        _remoteness(chooser, max(square, chooser.near_square), square_between(box, box + d, d)),
+        (square <= chooser.far_square) & (square_to_corner(chooser.center, box, d) > chooser.near_square),
+    )
+
+
+cdef inline void _offer_point(Chooser chooser, Py_ssize_t i, double size, int wanted, int d) noexcept nogil:
+    cdef double square = square_between(chooser.center, chooser.tree.points + i * d, d)
+    cdef double remoteness = _remoteness(chooser, square, size)
+    cdef int found = chooser.candidates.found
+    if remoteness > chooser.track_bound and chooser._is_on_track(i):
+        return
+    chooser.candidates.keys[found], chooser.candidates.members[found] = remoteness, i
+    # The margin keeps out a near point whose distance was rounded differently when it was found.
+    chooser.candidates.found += _is_within_bound(
+        chooser, remoteness, (chooser.near_square * (1 + 1e-12) < square) & (square <= chooser.far_square)
+    )
+    if chooser.candidates.found > 3 * wanted:
+        chooser._keep_best(wanted)

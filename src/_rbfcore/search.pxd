@@ -9,17 +9,23 @@ ctypedef struct Visit:
     Py_ssize_t node
 
 
-cdef class Search:
-    cdef Nodes tree
+cdef class Shortlist:
     cdef Scratch scratch
-    cdef int k, found
-    cdef double bound
-    cdef double *squares  # after `nearest`, the k squared distances, rising
-    cdef int32_t *members  # and the points that they belong to
-    cdef double *spare_squares
+    cdef int found
+    cdef double *keys
+    cdef int32_t *members  # the points that the keys belong to
+    cdef double *spare_keys
     cdef int32_t *spare_members
     cdef int64_t *ranks
-    cdef Visit *stack
+
+    cdef void sort(self) noexcept nogil
+
+
+cdef class Search(Shortlist):
+    cdef Nodes tree
+    cdef Scratch stack
+    cdef int k  # after `nearest`, the first k keys are the squared distances, rising
+    cdef double bound
 
     cdef void nearest(self, const double *point) noexcept nogil
     cdef Py_ssize_t count_within(self, const double *point, double square, Py_ssize_t enough) noexcept nogil

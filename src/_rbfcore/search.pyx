@@ -11,21 +11,48 @@ cdef enum:
     SCAN = 32  # scanning this many points is quicker than descending to them
 
 
-cdef class Search:
+cdef class Shortlist:
+    """Room for some points, each with a key."""
+
+    def __init__(self, size_t room):
+        room += RBF_MAX_LANES
+        self.scratch = Scratch(room * 32)
+        self.keys = <double *>self.scratch.memory
+        self.spare_keys = self.keys + room
+        self.ranks = <int64_t *>(self.spare_keys + room)
+        self.members = <int32_t *>(self.ranks + room)
+        self.spare_members = self.members + room
+
+    cdef void sort(self) noexcept nogil:
+        """Put what was found in the order of the keys, and of the positions where they are equal."""
+        cdef int i, found = self.found
+        cdef int64_t slot
+        cdef int32_t member
+        cdef double *keys = self.spare_keys
+        cdef int32_t *members = self.spare_members
+        lanes().rank(self.keys, found, self.ranks)
+        for i in range(found):
+            members[i] = -1
+        for i in range(found):
+            slot, member = self.ranks[i], self.members[i]
+            while members[slot] >= 0:  # a tie
+                if members[slot] > member:
+                    members[slot], member = member, members[slot]
+                slot += 1
+            members[slot], keys[slot] = member, self.keys[i]
+        self.spare_keys, self.spare_members = self.keys, self.members
+        self.keys, self.members = keys, members
+
+
+cdef class Search(Shortlist):
     """One thread's scratch space for searches of a tree."""
 
     def __init__(self, Nodes tree, int k):
         if not 1 <= k <= tree.count:
             raise ValueError(f"cannot find {k} neighbours among {tree.count} points")
-        cdef size_t room = 2 * k + 2 * SCAN + RBF_MAX_LANES
+        Shortlist.__init__(self, 2 * k + 2 * SCAN)
         self.tree, self.k, self.bound = tree, k, INFINITY
-        self.scratch = Scratch(room * 32 + (tree.depth + 1) * sizeof(Visit))
-        self.squares = <double *>self.scratch.memory
-        self.spare_squares = self.squares + room
-        self.ranks = <int64_t *>(self.spare_squares + room)
-        self.stack = <Visit *>(self.ranks + room)
-        self.members = <int32_t *>(self.stack + tree.depth + 1)
-        self.spare_members = self.members + room
+        self.stack = Scratch((tree.depth + 1) * sizeof(Visit))
 
     cdef void nearest(self, const double *point) noexcept nogil:
         # Queries come in spatial order, so a little more than the last radius usually holds just enough.
@@ -61,7 +88,7 @@ cdef class Search:
                     members[i, j] = self.members[j]
                 if squares is not None:
                     for j in range(self.k):
-                        squares[i, j] = self.squares[j]
+                        squares[i, j] = self.keys[j]
 
 
 cdef inline Py_ssize_t _count(
@@ -90,7 +117,7 @@ cdef inline void _collect(Search search, const double *point, int d) noexcept no
     """Gather the points within the bound, tightening it whenever too many have been found."""
     cdef const Node *nodes = search.tree.nodes
     cdef const double *boxes = search.tree.boxes
-    cdef Visit *stack = search.stack
+    cdef Visit *stack = <Visit *>search.stack.memory
     cdef Py_ssize_t node, near, far, start
     cdef double near_key, far_key
     cdef int pending = 1
@@ -120,7 +147,7 @@ cdef inline void _collect(Search search, const double *point, int d) noexcept no
 
 cdef inline void _scan(Search search, const double *point, Py_ssize_t start, Py_ssize_t stop, int d) noexcept nogil:
     cdef const double *points = search.tree.points
-    cdef double *squares = search.squares
+    cdef double *squares = search.keys
     cdef int32_t *members = search.members
     cdef double square, bound = search.bound
     cdef Py_ssize_t i, found = search.found
@@ -133,21 +160,5 @@ cdef inline void _scan(Search search, const double *point, Py_ssize_t start, Py_
 
 cdef void _keep_nearest(Search search) noexcept nogil:
     """Sort what was found, keep the first k, and make the last of them the bound."""
-    cdef int i, found = search.found
-    cdef int64_t slot
-    cdef int32_t member
-    cdef double *squares = search.spare_squares
-    cdef int32_t *members = search.spare_members
-    lanes().rank(search.squares, found, search.ranks)
-    for i in range(found):
-        members[i] = -1
-    for i in range(found):
-        slot, member = search.ranks[i], search.members[i]
-        while members[slot] >= 0:  # a tie
-            if members[slot] > member:
-                members[slot], member = member, members[slot]
-            slot += 1
-        members[slot], squares[slot] = member, search.squares[i]
-    search.spare_squares, search.spare_members = search.squares, search.members
-    search.squares, search.members = squares, members
-    search.found, search.bound = search.k, squares[search.k - 1]
+    search.sort()
+    search.found, search.bound = search.k, search.keys[search.k - 1]

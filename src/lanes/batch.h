@@ -10,7 +10,7 @@
 
 #include "simd.h"
 
-enum { TILE = 4, EMPTY = -1 };
+enum { TILE = 4, TILE_COLUMNS = WIDTH == 8 ? 4 : 2 /* half the registers */, EMPTY = -1 };
 
 struct rbf_batch {
     const rbf_space *space;
@@ -94,19 +94,35 @@ INLINE int goes_on(rbf_batch *b, int step)
     return b->status == 0;
 }
 
-/* Each lane's own entry of an array; 0 where the position is EMPTY. */
+/* Each lane's own entry of `count` arrays that are `stride` apart; 0 where its position is EMPTY.
+ * On most processors this is several times quicker than the gather instruction. */
+INLINE void pick_each(const vec *array, ptrdiff_t stride, int count, const int32_t position[WIDTH], vec *out)
+{
+    ptrdiff_t at[WIDTH];
+    mask present;
+    EACH_LANE(lane) {
+        at[lane] = position[lane] == EMPTY ? 0 : (ptrdiff_t)position[lane] * WIDTH + lane;
+        present[lane] = position[lane];
+    }
+    present = present != EMPTY;
+    for (int k = 0; k < count; k++) {
+        const double *entries = (const double *)(array + k * stride);
+        vec picked = splat(entries[at[0]]);
+        for (int lane = 1; lane < WIDTH; lane++)
+#if WIDTH == 8
+            picked = _mm512_mask_mov_pd(picked, 1 << lane, splat(entries[at[lane]]));
+#else
+            picked[lane] = entries[at[lane]];
+#endif
+        out[k] = keep(present, picked);
+    }
+}
+
 INLINE vec pick(const vec *array, const int32_t position[WIDTH])
 {
-#if WIDTH == 8
-    const __m256i at = _mm256_loadu_si256((const __m256i *)position);
-    const __mmask8 present = _mm512_cmpge_epi64_mask(_mm512_cvtepi32_epi64(at), _mm512_setzero_si512());
-    const __m256i offset = _mm256_add_epi32(_mm256_slli_epi32(at, 3), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
-    return _mm512_mask_i32gather_pd(ZERO, present, offset, (const double *)array, 8);
-#else
-    vec picked = ZERO;
-    EACH_LANE(lane) picked[lane] = position[lane] < 0 ? 0 : array[position[lane]][lane];
+    vec picked;
+    pick_each(array, 0, 1, position, &picked);
     return picked;
-#endif
 }
 
 #endif

@@ -9,12 +9,6 @@
  * its terms, added to the diagonal, keep the pivots from being noise. */
 #define ROUNDING_SHIFT (4 * DBL_EPSILON)
 
-#if WIDTH == 8
-#define TILE_COLUMNS 4
-#else
-#define TILE_COLUMNS 2 /* half the registers */
-#endif
-
 INLINE vec *matrix_row(const rbf_batch *b, int slot) { return b->matrix + slot * b->row_stride; }
 INLINE vec *free_row(const rbf_batch *b, int i) { return matrix_row(b, b->terms + i) + b->terms; }
 INLINE vec *lagrange_row(const rbf_batch *b, int i) { return b->lagrange + i * (2 * b->terms + 1); }
@@ -80,10 +74,12 @@ static void deal_slots(rbf_batch *b)
     b->row_stride = (q + b->free) | 1;
     EACH_LANE(lane) for (int i = filled[lane]; i < b->free; i++) b->member[q + i][lane] = EMPTY;
     for (int slot = 0; slot < q + b->free; slot++) {
-        EACH_LANE(lane) b->occupied[slot][lane] = b->member[slot][lane] != EMPTY;
+        vec point[RBF_MAX_DIMENSION], position;
+        EACH_LANE(lane) position[lane] = b->member[slot][lane];
+        b->occupied[slot] = keep(position >= 0.0, splat(1));
+        pick_each(b->local, b->slot_stride, b->space->dimension, b->member[slot], point);
         for (int axis = 0; axis < b->space->dimension; axis++)
-            b->scaled[axis * b->slot_stride + slot] =
-                pick(b->local + axis * b->slot_stride, b->member[slot]) * *b->rate;
+            b->scaled[axis * b->slot_stride + slot] = point[axis] * *b->rate;
     }
 }
 
@@ -92,7 +88,12 @@ INLINE void squares_to_slots(const rbf_batch *b, const vec *point, ptrdiff_t str
 {
     const vec *x = b->scaled, *y = x + b->slot_stride;
     int axis = 0;
-    if (b->space->dimension >= 2) {
+    if (b->space->dimension >= 3) {
+        const vec *z = y + b->slot_stride, px = point[0], py = point[stride], pz = point[2 * stride];
+        for (int j = 0; j < count; j++)
+            out[j] = (px - x[j]) * (px - x[j]) + (py - y[j]) * (py - y[j]) + (pz - z[j]) * (pz - z[j]);
+        axis = 3;
+    } else if (b->space->dimension == 2) {
         const vec px = point[0], py = point[stride];
         for (int j = 0; j < count; j++)
             out[j] = (px - x[j]) * (px - x[j]) + (py - y[j]) * (py - y[j]);
@@ -122,38 +123,66 @@ static void assemble(rbf_batch *b, int smoothed)
             matrix_row(b, c)[a] = matrix_row(b, a)[c];
 }
 
+/* Some columns of TILE rows of C, from L's rows at the free points: C L11 = L21. */
+INLINE void solve_lagrange(const rbf_batch *b, vec *rows, int first, int width)
+{
+    const int q = b->terms;
+    const ptrdiff_t stride = 2 * q + 1;
+    vec sum[TILE][TILE_COLUMNS];
+    for (int r = 0; r < TILE; r++)
+        for (int c = 0; c < width; c++)
+            sum[r][c] = rows[r * stride + first + c];
+    for (int k = q - 1; k >= first + width; k--)
+        for (int r = 0; r < TILE; r++)
+            for (int c = 0; c < width; c++)
+                sum[r][c] -= rows[r * stride + k] * b->polynomial_factor[k * q + first + c];
+    for (int k = width - 1; k >= 0; k--)
+        for (int r = 0; r < TILE; r++) {
+            for (int c = 0; c < k; c++)
+                sum[r][c] -= sum[r][k] * b->polynomial_factor[(first + k) * q + first + c];
+            rows[r * stride + first + k] = sum[r][k];
+        }
+}
+
+/* Some columns of the TILE rows of H from the i-th, and what they add to the size of each row's terms. */
+INLINE void fill_half(const rbf_batch *b, int i, int first, int width, vec size[TILE])
+{
+    const int q = b->terms;
+    const ptrdiff_t stride = 2 * q + 1;
+    vec sum[TILE][TILE_COLUMNS], *rows = lagrange_row(b, i);
+    for (int r = 0; r < TILE; r++)
+        for (int c = 0; c < width; c++)
+            sum[r][c] = ZERO;
+    for (int k = 0; k < q; k++)
+        for (int r = 0; r < TILE; r++)
+            for (int c = 0; c < width; c++)
+                sum[r][c] += rows[r * stride + k] * matrix_row(b, first + c)[k];
+    for (int r = 0; r < TILE; r++)
+        for (int c = 0; c < width; c++) {
+            const vec side = matrix_row(b, q + i + r)[first + c];
+            rows[r * stride + q + first + c] = side - 0.5 * sum[r][c];
+            size[r] += vabs(rows[r * stride + first + c]) * (vabs(side) + 0.5 * vabs(sum[r][c]));
+        }
+}
+
 /* Z^T A Z = A22 - C H^T - H C^T, with H = A21 - C A11 / 2. Fill C and H, and each row's rounding level. */
 static void reduce(rbf_batch *b, vec *rounding)
 {
-    const int q = b->terms;
+    const int q = b->terms, whole = q / TILE_COLUMNS * TILE_COLUMNS;
     for (int i = 0; i < b->free && goes_on(b, i); i += TILE) {
-        vec *rows[TILE], size[TILE], sum[TILE];
+        vec size[TILE];
         for (int r = 0; r < TILE; r++) {
-            rows[r] = lagrange_row(b, i + r);
+            pick_each(b->columns, b->column_stride, q, b->member[q + i + r], lagrange_row(b, i + r));
             size[r] = vabs(free_row(b, i + r)[i + r]);
         }
-        for (int a = q - 1; a >= 0; a--) {
-            for (int r = 0; r < TILE; r++)
-                sum[r] = pick(column_l(b, a), b->member[q + i + r]);
-            for (int c = q - 1; c > a; c--)
-                for (int r = 0; r < TILE; r++)
-                    sum[r] -= rows[r][c] * b->polynomial_factor[c * q + a];
-            for (int r = 0; r < TILE; r++)
-                rows[r][a] = sum[r];
-        }
-        for (int a = 0; a < q; a++) {
-            const vec *corner = matrix_row(b, a);
-            for (int r = 0; r < TILE; r++)
-                sum[r] = ZERO;
-            for (int c = 0; c < q; c++)
-                for (int r = 0; r < TILE; r++)
-                    sum[r] += rows[r][c] * corner[c];
-            for (int r = 0; r < TILE; r++) {
-                const vec side = matrix_row(b, q + i + r)[a];
-                rows[r][q + a] = side - 0.5 * sum[r];
-                size[r] += vabs(rows[r][a]) * (vabs(side) + 0.5 * vabs(sum[r]));
-            }
-        }
+        for (int a = q - 1; a >= whole; a--)
+            solve_lagrange(b, lagrange_row(b, i), a, 1);
+        for (int a = whole - TILE_COLUMNS; a >= 0; a -= TILE_COLUMNS)
+            solve_lagrange(b, lagrange_row(b, i), a, TILE_COLUMNS);
+        for (int a = 0; a < whole; a += TILE_COLUMNS)
+            fill_half(b, i, a, TILE_COLUMNS, size);
+        for (int a = whole; a < q; a++)
+            fill_half(b, i, a, 1, size);
         for (int r = 0; r < TILE; r++)
             rounding[i + r] = ROUNDING_SHIFT * size[r];
     }

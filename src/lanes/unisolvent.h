@@ -28,33 +28,51 @@ INLINE int degree_end(const rbf_space *space, int degree)
     return (int)count;
 }
 
-/* Take columns from..to out of column j, TILE at a pass. The unisolvent points' rows see the same operations in
- * the same order as the multipliers do, so they end exactly 0. */
-static void eliminate(rbf_batch *b, int j, int from, int to)
+/* Take `depth` columns from the k-th out of `width` columns from the j-th. The unisolvent points' rows see the same
+ * operations in the same order as the multipliers do, so they end exactly 0. */
+INLINE void eliminate_tile(rbf_batch *b, int j, int width, int k, int depth)
 {
-    vec *column = column_l(b, j), *u = column_u(b, j);
-    int k = from;
-    for (; k + TILE <= to; k += TILE) {
-        vec factor[TILE];
-        for (int r = 0; r < TILE; r++) {
-            factor[r] = pick(column, b->member[k + r]);
-            for (int c = 0; c < r; c++)
-                factor[r] -= b->polynomial_factor[(k + r) * b->terms + k + c] * factor[c];
-            u[k + r] = factor[r];
-        }
-        const vec *earlier = column_l(b, k);
-        const ptrdiff_t stride = b->column_stride;
-        for (int i = 0, count = b->points; i < count; i++) {
-            vec entry = column[i];
-            for (int r = 0; r < TILE; r++)
-                entry -= earlier[r * stride + i] * factor[r];
-            column[i] = entry;
+    const ptrdiff_t stride = b->column_stride;
+    const vec *earlier = column_l(b, k);
+    vec factor[TILE][TILE_COLUMNS], *column = column_l(b, j);
+    for (int r = 0; r < depth; r++) {
+        pick_each(column, stride, width, b->member[k + r], factor[r]);
+        for (int c = 0; c < width; c++) {
+            for (int above = 0; above < r; above++)
+                factor[r][c] -= b->polynomial_factor[(k + r) * b->terms + k + above] * factor[above][c];
+            column_u(b, j + c)[k + r] = factor[r][c];
         }
     }
-    for (; k < to; k++) {
-        u[k] = pick(column, b->member[k]);
-        subtract_multiple(column, column_l(b, k), u[k], b->points);
+    for (int i = 0, count = b->points; i < count; i++) {
+        vec entry[TILE_COLUMNS];
+        for (int c = 0; c < width; c++)
+            entry[c] = column[c * stride + i];
+        for (int r = 0; r < depth; r++)
+            for (int c = 0; c < width; c++)
+                entry[c] -= earlier[r * stride + i] * factor[r][c];
+        for (int c = 0; c < width; c++)
+            column[c * stride + i] = entry[c];
     }
+}
+
+INLINE void eliminate_from(rbf_batch *b, int j, int width, int from, int to)
+{
+    for (; from + TILE <= to; from += TILE)
+        eliminate_tile(b, j, width, from, TILE);
+    if (from + 2 <= to)
+        eliminate_tile(b, j, width, from, 2), from += 2;
+    if (from < to)
+        eliminate_tile(b, j, width, from, 1);
+}
+
+/* Take columns from..to out of columns first..end. */
+static void eliminate(rbf_batch *b, int first, int end, int from, int to)
+{
+    int j = first;
+    for (; j + TILE_COLUMNS <= end && goes_on(b, j - first); j += TILE_COLUMNS)
+        eliminate_from(b, j, TILE_COLUMNS, from, to);
+    for (; j < end && b->status == 0; j++)
+        eliminate_from(b, j, 1, from, to);
 }
 
 /* Where only a heavily smoothed point can determine a term, the others lie on a line or curve. What rounding
@@ -71,7 +89,10 @@ static mask pivot_degree(rbf_batch *b, int first, int end, const vec *weight, co
     mask deficient = {0};
     for (int j = first; j < end && goes_on(b, j); j++) {
         vec *column = column_l(b, j), largest = ZERO, row = ZERO;
-        eliminate(b, j, first, j);
+        const int block = j - (j - first) % TILE;
+        if (j == block)
+            eliminate(b, j, j + TILE < end ? j + TILE : end, first, j);
+        eliminate(b, j, j + 1, block, j);
         for (int i = 0; i < b->points; i++) {
             vec size = vabs(column[i]) * weight[i];
             size = keep(size > least, size * trust[i]);
@@ -89,8 +110,7 @@ static mask pivot_degree(rbf_batch *b, int first, int end, const vec *weight, co
             column[i] *= inverse;
         /* Exactly 1, so that the row is exactly 0 in later columns. */
         EACH_LANE(lane) if (usable[lane]) column[b->member[j][lane]][lane] = 1;
-        for (int k = 0; k < j; k++)
-            b->polynomial_factor[j * b->terms + k] = pick(column_l(b, k), b->member[j]);
+        pick_each(b->columns, b->column_stride, j, b->member[j], b->polynomial_factor + j * b->terms);
     }
     return deficient;
 }
@@ -191,10 +211,9 @@ static void choose_unisolvent(rbf_batch *b, int smoothed)
         const int end = degree_end(b->space, degree);
         const size_t bytes = (b->points + first) * sizeof(vec);
         const double least = rbf_least_pivot(degree);
-        for (int j = first; j < end && goes_on(b, j); j++) {
-            eliminate(b, j, 0, first);
+        eliminate(b, first, end, 0, first);
+        for (int j = first; j < end; j++)
             memcpy(b->saved + (j - first) * b->column_stride, column_l(b, j), bytes);
-        }
         const mask deficient = pivot_degree(b, first, end, weight, trust, degree ? least : 0);
         b->rotated[degree] = degree > 0 && any(deficient);
         if (b->rotated[degree]) {

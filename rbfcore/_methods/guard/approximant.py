@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from _rbfcore.blend import Blend, Reach
+from _rbfcore.blend import Blend
 from _rbfcore.cover import Cover
 from rbfcore._basis.leibniz import product, with_lower_orders
 from rbfcore._basis.operators import IDENTITY
@@ -36,17 +36,20 @@ class LabelledCover:
         self.box, self.flags, self.labels, self.owners = box, flags, labels, owners
         self.cover = cover = Cover(box, flags)
         count = len(labels)
-        self._reach, self._fits = Reach(cover, (labels > 0).view(np.uint8)), int(labels.max()) + 1
+        self._fits = int(labels.max()) + 1
         # Patches with no points, whose constant says which fit they stand for.
         nothing = cover.centers, np.zeros(count + 1, np.int64), np.zeros(1, np.int32)
         parts = np.zeros((1, self._fits)), np.eye(self._fits)[labels, None]
         space, ones = space_of(Polyharmonic(1), 0, box.shape[1]), np.ones(count)
-        self._blend = Blend(space, cover, *nothing, cover.centers, ones, ones, *parts)
+        self._blend, self._fallbacks = (
+            Blend(space, cover, *nothing, cover.centers, ones, strengths, *parts)
+            for strengths in (ones, ones * (labels > 0))
+        )
 
     def weights(self, targets: Floats, partials: Indices, runner: Runner) -> tuple[Indices, Floats]:
         """Return the rows of the targets that a fallback reaches, and their (rows, partials, fits) weights."""
         reached = np.empty(len(targets), np.uint8)
-        runner.chunks(lambda part: self._reach.find(targets[part], reached[part]), len(targets), 8 * _CHUNK)
+        runner.chunks(lambda part: self._fallbacks.reaches(targets[part], reached[part]), len(targets), 4 * _CHUNK)
         rows = reached.view(bool).nonzero()[0]
         out = np.empty((len(rows), len(partials), self._fits))
         runner.chunks(
