@@ -101,6 +101,10 @@ FULL_MATRIX_UP_TO = 4  # dimensions; beyond, only the axes' lengths are learned,
 
 # Surfaces in space.
 SURFACE_PATCH = 56, 24  # near and far points, up to degree 2; the tube, whose error grows fourfold with 44
+SURFACE_REACH = 3.0  # spacings: about the radius of such a patch; a thin tube and a knotted one
+# The patches in which a cubic is not probed: their size over the median, and what stands for GUARD_ROUGH.
+# On five tubes and spheres, the thin plate is no better in those.
+SURFACE_UNGUARDED = 6.0, 0.05
 SURFACE_FROM = 10_000  # below, patches of full size are quick enough
 
 # Many dimensions.

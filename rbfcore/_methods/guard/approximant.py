@@ -49,7 +49,9 @@ class LabelledCover:
     def weights(self, targets: Floats, partials: Indices, runner: Runner) -> tuple[Indices, Floats]:
         """Return the rows of the targets that a fallback reaches, and their (rows, partials, fits) weights."""
         reached = np.empty(len(targets), np.uint8)
-        runner.chunks(lambda part: self._fallbacks.reaches(targets[part], reached[part]), len(targets), 4 * _CHUNK)
+        runner.chunks(
+            lambda part: self._fallbacks.reaches(targets[part], reached[part]), len(targets), 4 * _CHUNK
+        )
         rows = reached.view(bool).nonzero()[0]
         out = np.empty((len(rows), len(partials), self._fits))
         runner.chunks(

@@ -160,6 +160,11 @@ class Patches(Guardable):
         layout, domains = self._layout, self._layout.domains
         between = layout.size ** (-self.kernel._parameter / 2 / sites.dimension)  # ρ^(k/2), in its radii
         limit = tuning.GUARD_ROUGH[0] * tuning.GUARD_ROUGH[1] ** (self.kernel._parameter - 3)
+        is_filled = (np.diff(domains.offsets) == layout.size) & (layout.size < len(sites))
+        if self.kernel._parameter <= 3 and sites.tree.is_surface:
+            # Beside a surface, any fit errs by the unknown slope across it, and the cubic's was judged as a whole.
+            radii, (farthest, limit) = layout.cover.radii, tuning.SURFACE_UNGUARDED
+            is_filled = (radii > 0) & (radii <= farthest * np.median(radii[layout.strengths > 0.25]))
 
         def is_smooth(part: slice) -> Mask:
             sigma, variation = process_deviation(
@@ -167,11 +172,6 @@ class Patches(Guardable):
             )
             return (sigma * between <= limit * variation).all(axis=1)
 
-        is_filled = (np.diff(domains.offsets) == layout.size) & (layout.size < len(sites))
-        if self.kernel._parameter <= 3 and sites.tree.is_surface:
-            # Close to a surface a cubic is as safe as the thin plate, whose slope across it was judged as a whole.
-            radii = layout.cover.radii
-            is_filled = (radii > 0) & (radii <= 2 * np.median(radii[layout.strengths > 0.25]))
         is_safe = is_filled & np.concatenate(runner.chunks(is_smooth, len(domains), 4096))
         return layout.box, layout.flags, np.flatnonzero(~is_safe)
 
