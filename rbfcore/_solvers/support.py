@@ -8,7 +8,8 @@ With ρ the probes' distance from the data and L the data's slope nearby, Lρ is
    variance, and the error would be about σρ^(k/2). That must be small beside Lρ, ρ within a few spacings of the
    points, and the fit within a few Lρ of the nearest value.
 2. It is confirmed. With s′ the next rougher fit, ‖s − s′‖ ‖s − t‖ must be less than ‖t − l‖², which stands for the
-   error of those two, or ‖s − s′‖ well below ‖s − t‖: the farther s is from t, the better s′ must agree with it.
+   error of those two: the farther s is from t, the better s′ must agree with it. Or else ‖s − s′‖ must be well
+   below ‖s − t‖, and within a few ‖t − l‖, since two wild fits may be alike by chance.
    Nor may ‖s − s′‖ be many times ‖s′ − t‖, which would show the ladder diverging.
    This is the quasi-optimality rule of regularisation theory (Tikhonov and Glasko, 1965). And s must be within a
    few Lρ of l, unless s and t all but coincide, as they do on a plane.
@@ -196,7 +197,10 @@ def _confirmed(fits: list[Floats], change: Floats, floor: Floats, holds_data: Ma
     for fitted, rougher in itertools.pairwise(fits):
         correction, distance = _norm(fitted - rougher), _norm(fitted - plate)
         is_bounded = are_alike | (_norm(fitted - linear) <= tuning.GUARD_STRAY * change)
-        agrees = (correction * distance <= allowed) | (correction <= tuning.GUARD_CONVERGED * distance)
+        has_converged = correction <= np.minimum(
+            tuning.GUARD_CONVERGED * distance, tuning.GUARD_APART * error
+        )
+        agrees = (correction * distance <= allowed) | has_converged
         if fitted is not plate and rougher is not plate:
             agrees &= correction <= tuning.GUARD_GROWTH * _norm(rougher - plate) + floor
         found.append((is_bounded & agrees).all(axis=1))

@@ -25,6 +25,7 @@ GUARD_STRAY = 3.0  # of Lρ: how far a fit may stray; the layouts' nearly straig
 GUARD_ALIKE = 0.01  # of ‖t − l‖: a difference between s and t that counts as none; a plane beside a panel
 GUARD_AGREEMENT = 2.0, 1.0  # of ‖t − l‖², in balls with and without data; a few outliers, and the wide grid
 GUARD_CONVERGED = 0.4  # of ‖s − t‖; the corners of 1,000 points on Franke's function
+GUARD_APART = 4.5  # of ‖t − l‖, for that test; rounded values in one dense spot, and the layouts' clusters
 GUARD_GROWTH = 4.0  # of ‖s′ − t‖; rounded values in one dense cluster, and a sphere
 # Of Lρ: added to differences between the rough fits, which may vanish by chance. It is larger across a surface,
 # where no fit knows the slope. A dense cluster set the first, and a sphere the second.

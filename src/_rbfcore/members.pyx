@@ -227,7 +227,7 @@ cdef class Chooser:
 
 
 cdef inline Py_ssize_t _collect(Chooser chooser, int wanted, int d) noexcept nogil:
-    """Gather the candidates within the bound, and return how many nodes that took. No point is less remote than its box."""
+    """Gather the candidates within the bound, and count the nodes visited. No point is less remote than its box."""
     cdef const Node *nodes = chooser.tree.nodes
     cdef const double *box
     cdef int32_t *queue = chooser.queue

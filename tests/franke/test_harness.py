@@ -2,7 +2,6 @@ import argparse
 import sys
 from statistics import geometric_mean
 
-import numpy as np
 import pytest
 
 from rbfcore import franke

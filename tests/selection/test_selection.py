@@ -69,10 +69,15 @@ def test_smoothness_along_a_track_does_not_mislead(layout, noise):
     assert rms(rbfcore.interpolate(points, values, targets) - function(targets)) < 1.3 * min(peers)
 
 
-@pytest.mark.parametrize("decimals", [7, 9, 11])
-@pytest.mark.parametrize("layout", ["tracks", "clusters", "one spot"])
-def test_the_last_decimals_of_dense_data_are_not_amplified_beside_them(layout, decimals):
-    rng = np.random.default_rng(4)
+@pytest.mark.parametrize(
+    ("layout", "decimals", "seed"),
+    [
+        *((layout, decimals, 4) for layout in ("tracks", "clusters", "one spot") for decimals in (7, 9, 11)),
+        *(("one spot", 7, seed) for seed in (5, 8, 9)),  # where two wild fits may agree with each other
+    ],
+)
+def test_the_last_decimals_of_dense_data_are_not_amplified_beside_them(layout, decimals, seed):
+    rng = np.random.default_rng(seed)
     if layout == "tracks":
         starts, ends = rng.random((2, 20, 2))[:, rng.integers(20, size=30_000)]
         points = starts + (ends - starts) * rng.random((30_000, 1))
