@@ -5,7 +5,7 @@
 
 #include "lanes.h"
 
-enum { DOMAINS = RBF_MAX_LANES, SIZE = 25, POINTS = DOMAINS * SIZE, TERMS = 6, TARGETS = 11 };
+enum { DOMAINS = RBF_MAX_LANES, SIZE = 25, POINTS = DOMAINS * SIZE, TERMS = 6, TARGETS = 11, JUDGED = 7 };
 
 static const int32_t exponents[TERMS][2] = {{0, 0}, {1, 0}, {0, 1}, {2, 0}, {1, 1}, {0, 2}};
 static const int32_t lowered[TERMS][2] = {{0, 0}, {0, 0}, {0, 0}, {1, 0}, {2, 1}, {0, 2}};
@@ -89,12 +89,14 @@ static void sample_expansion(const rbf_domain *domain, const double *kernel_part
 static void sample_batches(void)
 {
     static const double coefficients[3] = {1, 0.5, 0.25};
-    double weights[POINTS] = {0}, kernel_part[POINTS] = {0}, polynomial_part[DOMAINS][TERMS], inverse[DOMAINS];
+    double weights[POINTS] = {0}, kernel_part[POINTS] = {0}, polynomial_part[DOMAINS][TERMS];
+    double inverse[DOMAINS * JUDGED], *inverse_rows[DOMAINS];
     const double *at[DOMAINS], *factors[DOMAINS];
     double *weight_rows[DOMAINS], *kernel_rows[DOMAINS], *polynomial_rows[DOMAINS];
     for (int i = 0; i < DOMAINS; i++) {
         at[i] = targets[i], factors[i] = coefficients, weight_rows[i] = weights + i * SIZE;
         kernel_rows[i] = kernel_part + i * SIZE, polynomial_rows[i] = polynomial_part[i];
+        inverse_rows[i] = inverse + i * JUDGED;
     }
     void *memory = malloc(lanes->batch_bytes(space, SIZE));
     rbf_batch *batch = lanes->batch_at(memory, space, SIZE, (rbf_watch){0}); /* too small to poll */
@@ -102,12 +104,12 @@ static void sample_batches(void)
         lanes->factor(batch, domains + i, points[0], smoothing);
         lanes->weights(batch, at + i, partials, 3, factors + i, weight_rows + i, 1);
         lanes->interpolate(batch, values, 1, kernel_rows + i, polynomial_rows + i);
-        lanes->inverse_diagonal(batch, 4, inverse + i);
+        lanes->inverse_diagonal(batch, 0, JUDGED, inverse_rows + i);
     }
     free(memory);
     report("weights", weights, POINTS);
     report("interpolate", kernel_part, POINTS);
-    report("inverse_diagonal", inverse, DOMAINS);
+    report("inverse_diagonal", inverse, DOMAINS * JUDGED);
     for (int i = 0; i < DOMAINS; i++)
         sample_expansion(domains + i, kernel_rows[i], polynomial_rows[i]);
 }

@@ -6,7 +6,7 @@ one entry for each member are laid out in the same way.
 
 import numpy as np
 
-from libc.math cimport NAN, sqrt
+from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
@@ -167,10 +167,10 @@ cdef class Solver:
         """Fill in the coefficients of each domain's interpolant, and if asked the diagonal of its
         inverse matrix for its first few members (NaN where it has fewer)."""
         cdef Py_ssize_t start = 0, i, column
-        cdef int lane, member
+        cdef int lane, member, judged = 0 if inverse_diagonal is None else inverse_diagonal.shape[1]
         cdef double *kernel_rows[RBF_MAX_LANES]
         cdef double *polynomial_rows[RBF_MAX_LANES]
-        cdef double entries[RBF_MAX_LANES]
+        cdef double *diagonals[RBF_MAX_LANES]
         with nogil:
             while start < self.queued:
                 self._factor(start)
@@ -181,13 +181,11 @@ cdef class Solver:
                         kernel_rows[lane] = &kernel_part[self.offsets[i], column]
                         polynomial_rows[lane] = &polynomial_part[i, 0, column] if self.space.c.monomials else NULL
                     lanes().interpolate(self.batch, &values[0, column], values.shape[1], kernel_rows, polynomial_rows)
-                for member in range(0 if inverse_diagonal is None else inverse_diagonal.shape[1]):
+                for member in range(0, judged, 16):
                     self._pass(member)
-                    lanes().inverse_diagonal(self.batch, member, entries)
                     for lane in range(self.width):
-                        inverse_diagonal[self.current[lane], member] = (
-                            entries[lane] if member < self.domains[lane].count else NAN
-                        )
+                        diagonals[lane] = &inverse_diagonal[self.current[lane], 0]
+                    lanes().inverse_diagonal(self.batch, member, min(member + 16, judged), diagonals)
                 start += self.width
 
     def evaluate(

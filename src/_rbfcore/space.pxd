@@ -49,7 +49,7 @@ cdef extern from "lanes.h" nogil:
             rbf_batch *, const double **, const rbf_partial *, int, const double **, double **, ptrdiff_t
         ) noexcept nogil
         void (*interpolate)(rbf_batch *, const double *, ptrdiff_t, double **, double **) noexcept nogil
-        void (*inverse_diagonal)(rbf_batch *, int, double *) noexcept nogil
+        void (*inverse_diagonal)(rbf_batch *, int, int, double **) noexcept nogil
         size_t (*dense_bytes)(const rbf_space *, int) noexcept nogil
         int (*dense)(
             void *, const rbf_space *, const rbf_domain *, const double *, const double *, double, const double *,

@@ -22,6 +22,7 @@ struct rbf_batch {
     int free;    /* a multiple of TILE */
     ptrdiff_t row_stride, column_stride, slot_stride;
     int32_t (*member)[WIDTH]; /* [slot]: a position in the lane's domain, or EMPTY */
+    int32_t (*slot)[WIDTH];   /* [position]: the inverse of `member` */
     int32_t (*swap)[WIDTH];   /* [free]: row exchanges of an indefinite solve */
     int32_t *rotated;         /* [degree]: whether some lane uses combinations of those monomials */
     vec *unscale;             /* one over the domain's scale */
@@ -30,10 +31,11 @@ struct rbf_batch {
     vec *smoothing;           /* [position], in local units */
     vec *scaled;              /* [axis][slot]: local coordinates times the rate */
     vec *columns, *saved;     /* [monomial][...]: see unisolvent.h */
-    vec *polynomial_factor;       /* [term][term]: L of the polynomial block */
+    vec *polynomial_factor;   /* [term][term]: L of the polynomial block */
     vec *matrix;              /* [slot][slot], lower triangle: A, with its free block factored */
     vec *lagrange;            /* [free][C | H]: see reduce() in factor.h */
     vec *mirrored;            /* [TILE][...]: the rows being eliminated */
+    vec *projected;           /* [TILE_COLUMNS][slot]: right-hand sides that are solved together */
     vec *inverse_pivot;       /* [slot] */
     vec *occupied;            /* [slot]: 1 or 0 */
     vec *work[6];             /* [slot] each */
@@ -52,6 +54,7 @@ static size_t lay_out(rbf_batch *b, vec *memory, const rbf_space *space, int cap
     b->slot_stride = slots | 1;
     b->column_stride = (capacity + 2 * q) | 1;
     b->member = TAKE(slots);
+    b->slot = TAKE(capacity);
     b->swap = TAKE(free);
     b->rotated = TAKE(q + 1);
     b->unscale = TAKE(1);
@@ -64,6 +67,7 @@ static size_t lay_out(rbf_batch *b, vec *memory, const rbf_space *space, int cap
     for (int i = 0; i < 6; i++)
         b->work[i] = TAKE(slots);
     b->mirrored = TAKE(TILE * ((2 * q + free) | 1));
+    b->projected = TAKE(TILE_COLUMNS * b->slot_stride);
     b->polynomial_factor = TAKE(q * q);
     b->columns = TAKE(q * b->column_stride);
     b->saved = TAKE(q * b->column_stride);

@@ -56,16 +56,17 @@ static void deal_slots(rbf_batch *b)
 {
     const int q = b->terms;
     int filled[WIDTH], most = 0;
-    char *is_unisolvent = (char *)b->work[0];
+    memset(b->slot, EMPTY, b->points * sizeof *b->slot);
     EACH_LANE(lane) {
-        memset(is_unisolvent, 0, b->points);
         for (int a = 0; a < q; a++)
             if (b->member[a][lane] != EMPTY)
-                is_unisolvent[b->member[a][lane]] = 1;
+                b->slot[b->member[a][lane]][lane] = a;
         int count = 0;
         for (int i = 0; i < b->domains[lane].count; i++) {
+            const int32_t taken = b->slot[i][lane];
             b->member[q + count][lane] = i;
-            count += !is_unisolvent[i];
+            b->slot[i][lane] = taken == EMPTY ? q + count : taken;
+            count += taken == EMPTY;
         }
         filled[lane] = count;
         most = count > most ? count : most;
@@ -133,9 +134,11 @@ INLINE void solve_lagrange(const rbf_batch *b, vec *rows, int first, int width)
         for (int c = 0; c < width; c++)
             sum[r][c] = rows[r * stride + first + c];
     for (int k = q - 1; k >= first + width; k--)
-        for (int r = 0; r < TILE; r++)
+        for (int r = 0; r < TILE; r++) {
+            const vec entry = in_register(rows[r * stride + k]);
             for (int c = 0; c < width; c++)
-                sum[r][c] -= rows[r * stride + k] * b->polynomial_factor[k * q + first + c];
+                sum[r][c] -= entry * b->polynomial_factor[k * q + first + c];
+        }
     for (int k = width - 1; k >= 0; k--)
         for (int r = 0; r < TILE; r++) {
             for (int c = 0; c < k; c++)
@@ -154,9 +157,11 @@ INLINE void fill_half(const rbf_batch *b, int i, int first, int width, vec size[
         for (int c = 0; c < width; c++)
             sum[r][c] = ZERO;
     for (int k = 0; k < q; k++)
-        for (int r = 0; r < TILE; r++)
+        for (int r = 0; r < TILE; r++) {
+            const vec entry = in_register(rows[r * stride + k]);
             for (int c = 0; c < width; c++)
-                sum[r][c] += rows[r * stride + k] * matrix_row(b, first + c)[k];
+                sum[r][c] += entry * matrix_row(b, first + c)[k];
+        }
     for (int r = 0; r < TILE; r++)
         for (int c = 0; c < width; c++) {
             const vec side = matrix_row(b, q + i + r)[first + c];
@@ -188,13 +193,15 @@ static void reduce(rbf_batch *b, vec *rounding)
     }
 }
 
-INLINE void accumulate(vec sum[TILE][TILE_COLUMNS], const vec *x, ptrdiff_t x_stride, const vec *y,
+INLINE void accumulate(vec sum[TILE][TILE_COLUMNS], int width, const vec *x, ptrdiff_t x_stride, const vec *y,
                        ptrdiff_t y_stride, int length)
 {
     for (int k = 0; k < length; k++)
-        for (int r = 0; r < TILE; r++)
-            for (int c = 0; c < TILE_COLUMNS; c++)
-                sum[r][c] -= x[r * x_stride + k] * y[c * y_stride + k];
+        for (int r = 0; r < TILE; r++) {
+            const vec entry = in_register(x[r * x_stride + k]);
+            for (int c = 0; c < width; c++)
+                sum[r][c] -= entry * y[c * y_stride + k];
+        }
 }
 
 /* Into `mirrored`, columns j.. of reduced rows i.., less their products with the first `done` columns. */
@@ -207,8 +214,8 @@ INLINE void update_tile(const rbf_batch *b, int i, int j, int done)
         for (int r = 0; r < TILE; r++)
             for (int c = 0; c < TILE_COLUMNS; c++)
                 sum[r][c] = first + c <= i + r ? free_row(b, i + r)[first + c] : ZERO;
-        accumulate(sum, b->mirrored, stride, lagrange_row(b, first), 2 * q + 1, 2 * q);
-        accumulate(sum, b->mirrored + 2 * q, stride, free_row(b, first), b->row_stride, done);
+        accumulate(sum, TILE_COLUMNS, b->mirrored, stride, lagrange_row(b, first), 2 * q + 1, 2 * q);
+        accumulate(sum, TILE_COLUMNS, b->mirrored + 2 * q, stride, free_row(b, first), b->row_stride, done);
         for (int r = 0; r < TILE; r++)
             for (int c = 0; c < TILE_COLUMNS; c++)
                 b->mirrored[r * stride + 2 * q + first + c] = sum[r][c];

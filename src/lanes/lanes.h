@@ -75,7 +75,8 @@ typedef struct {
                     const double *const *coefficients, double *const *out, ptrdiff_t stride);
     void (*interpolate)(rbf_batch *batch, const double *values, ptrdiff_t stride, double *const *kernel_part,
                         double *const *polynomial_part);
-    void (*inverse_diagonal)(rbf_batch *batch, int member, double *out);
+    /* Fill out[lane][first..stop) for those members, with NaN past the lane's last. */
+    void (*inverse_diagonal)(rbf_batch *batch, int first, int stop, double *const *out);
 
     /* Interpolate at the first domain->count points, which outnumber the monomials, adding `diagonal` if it is given,
      * and `shift` roundings of the matrix's norm. `inverse`, if it is given, gets the diagonal of the inverse.

@@ -34,6 +34,15 @@ INLINE vec choose(mask where, vec yes, vec no) { return (vec)((where & (mask)yes
 INLINE vec keep(mask where, vec x) { return (vec)(where & (mask)x); }
 INLINE vec vabs(vec x) { return (vec)((mask)x & INT64_MAX); }
 
+/* GCC would load a factor anew for each product that it is in, and the loads would then limit the speed. */
+INLINE vec in_register(vec x)
+{
+#if WIDTH == 4
+    __asm__("" : "+x"(x));
+#endif
+    return x;
+}
+
 INLINE vec vmax(vec a, vec b)
 {
 #if WIDTH == 8

@@ -154,23 +154,61 @@ static void interpolate(rbf_batch *b, const double *values, ptrdiff_t stride, do
         EACH_LANE(lane) polynomial_part[lane][a * stride] = rest[a][lane] + (a == 0 ? level[lane] : 0);
 }
 
-static void inverse_diagonal(rbf_batch *b, int member, double *out)
+/* Z^T e for the unit vector e of a member: its own free slot, or a column of -C. */
+static void project_member(const rbf_batch *b, int member, vec *x)
 {
-    const int q = b->terms, slots = q + b->free;
-    vec *x = b->work[0], *y = b->work[1];
-    for (int slot = 0; slot < slots; slot++)
-        EACH_LANE(lane) x[slot][lane] = b->member[slot][lane] == member;
-    project(b, x);
-    if (b->space->indefinite) {
-        memcpy(y, x + q, b->free * sizeof(vec));
-        solve_reduced(b, y);
-    } else {
-        solve_lower(b, x + q);
-        for (int i = 0; i < b->free; i++)
-            y[i] = x[q + i] * b->inverse_pivot[q + i];
+    memset(x, 0, b->free * sizeof(vec));
+    EACH_LANE(lane) {
+        const int slot = member < b->domains[lane].count ? b->slot[member][lane] : EMPTY;
+        if (slot >= b->terms)
+            x[slot - b->terms][lane] = 1;
+        else if (slot != EMPTY)
+            for (int i = 0; i < b->free; i++)
+                x[i][lane] = -lagrange_row(b, i)[slot][lane];
     }
-    const vec entry = dot(x + q, y, b->free);
-    memcpy(out, &entry, sizeof entry);
+}
+
+/* x^T (L D L^T)^-1 x for each of `count` vectors x, which are `slot_stride` apart and are overwritten. */
+INLINE void inverse_forms(const rbf_batch *b, vec *x, int count, vec *forms)
+{
+    const ptrdiff_t stride = b->slot_stride;
+    for (int c = 0; c < count; c++)
+        forms[c] = ZERO;
+    for (int i = 0; i < b->free; i += TILE) {
+        vec sum[TILE][TILE_COLUMNS];
+        for (int r = 0; r < TILE; r++)
+            for (int c = 0; c < count; c++)
+                sum[r][c] = x[c * stride + i + r];
+        accumulate(sum, count, free_row(b, i), b->row_stride, x, stride, i);
+        for (int r = 0; r < TILE; r++)
+            for (int c = 0; c < count; c++) {
+                for (int k = 0; k < r; k++)
+                    sum[r][c] -= free_row(b, i + r)[i + k] * sum[k][c];
+                x[c * stride + i + r] = sum[r][c];
+                forms[c] += sum[r][c] * (sum[r][c] * b->inverse_pivot[b->terms + i + r]);
+            }
+    }
+}
+
+static void inverse_diagonal(rbf_batch *b, int first, int stop, double *const *out)
+{
+    vec *x = b->projected, *y = b->work[0], forms[TILE_COLUMNS];
+    for (int member = first, count; member < stop; member += count) {
+        count = b->space->indefinite || stop - member < TILE_COLUMNS ? 1 : TILE_COLUMNS;
+        for (int c = 0; c < count; c++)
+            project_member(b, member + c, x + c * b->slot_stride);
+        if (b->space->indefinite) {
+            memcpy(y, x, b->free * sizeof(vec));
+            solve_reduced(b, y);
+            forms[0] = dot(x, y, b->free);
+        } else if (count == 1) {
+            inverse_forms(b, x, 1, forms);
+        } else {
+            inverse_forms(b, x, TILE_COLUMNS, forms);
+        }
+        for (int c = 0; c < count; c++)
+            EACH_LANE(lane) out[lane][member + c] = member + c < b->domains[lane].count ? forms[c][lane] : NAN;
+    }
 }
 
 #endif

@@ -31,7 +31,7 @@ from rbfcore._util.parallel import Runner, tapered
 from rbfcore._util.stored import Stored
 
 _TARGET_CHUNK = 4096
-_LOO_RUNS, _LOO_RUN_LENGTH = 64, 256
+_LOO_RUNS, _LOO_RUN_LENGTH = 16, 256
 
 
 def least_patch(dimension: int) -> int:
