@@ -42,7 +42,9 @@ def supported(
         return probe_subdomains(systems, domains, sites.values, runner)
 
     splines = ladder(choice.kernel, choice.degree, sites)
-    passes = Judge(splines, prober, sites, project).passes(centers, radii, np.arange(len(centers)))
+    passes = Judge(splines, prober, sites, project).passes(
+        centers, radii, np.arange(len(centers)), is_strict=True
+    )
     roughest = roughest_with(order, splines)
     is_enough = (passes.reshape(len(splines), 2, -1).mean(axis=2) >= tuning.SUPPORT_SHARES).all(axis=1)
     best = splines[min(int(is_enough.argmax()), roughest)]

@@ -5,8 +5,8 @@ compared at probes in the ball, by root mean squares ‖·‖, so no datum is ne
 With ρ the probes' distance from the data and L the data's slope nearby, Lρ is the change to be expected.
 
 1. It is well determined. Were the data a Gaussian process with the kernel rᵏ, σ² = cᵀf / n would estimate its
-   variance, and the error would be about σρ^(k/2). That must be small beside Lρ, ρ within a few spacings of the
-   points, and the fit within a few Lρ of the nearest value.
+   variance, and the error would be about σρ^(k/2). That must be small beside Lρ, the more so the more spacings ρ
+   spans, which may be only a few. And the fit must be within a few Lρ of the nearest value.
 2. It is confirmed. With s′ the next rougher fit, ‖s − s′‖ ‖s − t‖ must be less than ‖t − l‖², which stands for the
    error of those two: the farther s is from t, the better s′ must agree with it. Or else ‖s − s′‖ must be well
    below ‖s − t‖, and within a few ‖t − l‖, since two wild fits may be alike by chance.
@@ -160,18 +160,20 @@ class Judge:
         return fitted / self._sizes, sigma / self._sizes
 
     @np.errstate(all="ignore")
-    def passes(self, centers: Floats, radii: Floats, owners: Indices, is_lenient: bool = False) -> Mask:
-        """Return a (splines, balls) table. If the first needs no confirming, all are taken to pass."""
-        splines = self._splines
+    def passes(self, centers: Floats, radii: Floats, owners: Indices, is_strict: bool) -> Mask:
+        """Return a (splines, balls) table. If the first needs no confirming, all are taken to pass.
+
+        A kernel is judged strictly as a whole, and then less so in each ball.
+        """
+        splines, limits = self._splines, tuning.GUARD_ERRORS[: 1 if is_strict else None]
         probes = self._project(centers[:, None] + 0.9 * radii[:, None, None] * _pattern(centers.shape[1]))
         nearest, value, slope, spacing = self._surroundings(self._project(centers))
         reach = np.linalg.norm(_norm(probes - nearest[:, None]), axis=1, keepdims=True)
         change = np.hypot(slope, self._least_slope) * reach + 1e-12
         fitted, sigma = self._probe(splines[0], owners, probes)
-        is_determined = (
-            (reach <= tuning.GUARD_NEAR * spacing)
-            & (sigma * reach ** (splines[0].kernel._parameter / 2) <= tuning.GUARD_ERROR * change)
-            & (_norm(fitted - value) <= tuning.GUARD_STRAY * change)
+        error = sigma * reach ** (splines[0].kernel._parameter / 2)
+        is_determined = (_norm(fitted - value) <= tuning.GUARD_STRAY * change) & np.any(
+            [(reach <= near * spacing) & (error <= most * change) for near, most in limits], axis=0
         )
         passes, rows = np.ones((len(splines), len(centers)), bool), np.flatnonzero(~is_determined.all(axis=1))
         if len(rows) == 0:
@@ -182,7 +184,7 @@ class Judge:
             fits = [each[is_open] for each in fits]
             fits += [self._probe(each, owners[rows], probes[rows])[0] for each in splines[2:]]
             holds_data = np.linalg.norm(centers - nearest, axis=1) < 0.8 * radii
-            floor = tuning.GUARD_FLOOR[is_lenient] * change[rows]
+            floor = tuning.GUARD_FLOOR[self._sites.tree.is_surface and not is_strict] * change[rows]
             passes[:-1, rows] = _confirmed(fits, change[rows], floor, holds_data[rows])
         return passes
 

@@ -19,8 +19,9 @@ STD_HOLES_APART = 3.0  # radii, between the centers of its holes; a hole has dat
 # The guard. L, ρ, s, t and l are those of `_solvers.support`; "the layouts" are those of its property test.
 # the power up to which a spline needs no guard; the foil, whose mesh the thin plate leaves whole
 GUARD_ABOVE = 2
-GUARD_ERROR = 0.005  # of Lρ: the standard error of a fit that is well determined; the edges of `defaults`
-GUARD_NEAR = 2.0  # spacings, within which that estimate holds; rounded values beside tracks and a cluster
+# Within so many spacings, the standard error of a fit that is well determined, over Lρ. The estimate grows hopeful
+# with distance. Rounded values beside tracks and a cluster set the limits, and the edges of a cube the second pair.
+GUARD_ERRORS = (2.0, 5e-3), (6.0, 2e-5)
 GUARD_STRAY = 3.0  # of Lρ: how far a fit may stray; the layouts' nearly straight curves
 GUARD_ALIKE = 0.01  # of ‖t − l‖: a difference between s and t that counts as none; a plane beside a panel
 GUARD_AGREEMENT = 2.0, 1.0  # of ‖t − l‖², in balls with and without data; a few outliers, and the wide grid

@@ -39,7 +39,7 @@ def guard(
     # What lies beyond the cover is judged as one more ball, larger than all of it.
     cover.centers[-1], cover.radii[-1] = box[0], 2 * np.linalg.norm(box[1])
     while len(balls):
-        passes = judge.passes(cover.centers[balls], cover.radii[balls], owners[balls], tree.is_surface)
+        passes = judge.passes(cover.centers[balls], cover.radii[balls], owners[balls], is_strict=False)
         labels[balls] = np.minimum(passes.argmax(axis=0), roughest)
         # A ball that reaches the data would cost them accuracy for what happens at its far side, so look closer.
         balls = balls[(labels[balls] > 0) & (balls < len(labels) - 1)]
