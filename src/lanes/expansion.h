@@ -28,16 +28,35 @@ INLINE void add_combination(vec *sums, const vec *basis, int count, const double
     }
 }
 
+INLINE vec square_to_center(int dimension, const vec *target, const double *points, ptrdiff_t member)
+{
+    const double *center = points + member * dimension;
+    vec square = (target[0] - center[0]) * (target[0] - center[0]);
+    for (int axis = 1; axis < dimension; axis++)
+        square += (target[axis] - center[axis]) * (target[axis] - center[axis]);
+    return square;
+}
+
 INLINE void squares_to_centers(int dimension, const vec *target, const double *points, const int32_t *members,
                                int count, double rate, vec *restrict out)
 {
-    for (int j = 0; j < count; j++) {
-        const double *center = points + (ptrdiff_t)members[j] * dimension;
-        vec square = (target[0] - center[0]) * (target[0] - center[0]);
-        for (int axis = 1; axis < dimension; axis++)
-            square += (target[axis] - center[axis]) * (target[axis] - center[axis]);
-        out[j] = square * (rate * rate);
-    }
+    for (int j = 0; j < count; j++)
+        out[j] = square_to_center(dimension, target, points, members[j]) * (rate * rate);
+}
+
+/* The commonest case of add_kernels(), the value of one column, in one loop. It rounds as add_combination() does. */
+INLINE vec sum_odd_splines(int dimension, int whole, const vec *target, const double *points, const int32_t *members,
+                           int count, double rate, const double *c)
+{
+    const double unit = rate * rate;
+    vec part[4] = {ZERO, ZERO, ZERO, ZERO};
+    int j = 0;
+    for (; j + 4 <= count; j += 4)
+        for (int k = 0; k < 4; k++)
+            part[k] += odd_spline(whole, square_to_center(dimension, target, points, members[j + k]) * unit) * c[j + k];
+    for (; j < count; j++)
+        part[0] += odd_spline(whole, square_to_center(dimension, target, points, members[j]) * unit) * c[j];
+    return (part[0] + part[1]) + (part[2] + part[3]);
 }
 
 INLINE void add_kernels(vec *scratch, const rbf_space *space, const vec *target, const double *points,
@@ -47,6 +66,12 @@ INLINE void add_kernels(vec *scratch, const rbf_space *space, const vec *target,
     const int dimension = space->dimension;
     vec *const profile[3] = {scratch, scratch + CENTER_BLOCK, scratch + 2 * CENTER_BLOCK};
     vec *basis = scratch + 3 * CENTER_BLOCK;
+    const int whole = partial_count * columns == 1 && partials->first < 0 ? odd_spline_of(space) : -1;
+    if (whole >= 0 && (dimension == 2 || dimension == 3)) {
+        *sums += dimension == 2 ? sum_odd_splines(2, whole, target, points, members, count, rate, coefficients)
+                                : sum_odd_splines(3, whole, target, points, members, count, rate, coefficients);
+        return;
+    }
     if (dimension == 2)
         squares_to_centers(2, target, points, members, count, rate, profile[0]);
     else if (dimension == 3)

@@ -109,13 +109,32 @@ INLINE void squares_to_slots(const rbf_batch *b, const vec *point, ptrdiff_t str
     }
 }
 
+/* The i-th row of the matrix, up to its diagonal. */
+INLINE void odd_spline_row(const rbf_batch *b, int dimension, int whole, int i, vec *restrict row)
+{
+    const ptrdiff_t stride = b->slot_stride;
+    const vec *x = b->scaled;
+    for (int j = 0; j <= i; j++) {
+        vec square = (x[i] - x[j]) * (x[i] - x[j]);
+        for (int axis = 1; axis < dimension; axis++)
+            square += (x[axis * stride + i] - x[axis * stride + j]) * (x[axis * stride + i] - x[axis * stride + j]);
+        row[j] = odd_spline(whole, square);
+    }
+}
+
 static void assemble(rbf_batch *b, int smoothed)
 {
     const rbf_space *space = b->space;
-    const int slots = b->terms + b->free;
+    const int slots = b->terms + b->free, whole = odd_spline_of(space);
     for (int i = 0; i < slots && goes_on(b, i); i++) {
-        squares_to_slots(b, b->scaled + i, b->slot_stride, matrix_row(b, i), i + 1);
-        radial(space, 0, matrix_row(b, i), i + 1);
+        if (whole >= 0 && space->dimension == 2) {
+            odd_spline_row(b, 2, whole, i, matrix_row(b, i));
+        } else if (whole >= 0 && space->dimension == 3) {
+            odd_spline_row(b, 3, whole, i, matrix_row(b, i));
+        } else {
+            squares_to_slots(b, b->scaled + i, b->slot_stride, matrix_row(b, i), i + 1);
+            radial(space, 0, matrix_row(b, i), i + 1);
+        }
     }
     for (int i = 0; smoothed && i < slots; i++)
         matrix_row(b, i)[i] += pick(b->smoothing, b->member[i]);

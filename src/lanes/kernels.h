@@ -57,6 +57,25 @@ static void even_polyharmonic(int power, int order, vec *squares, int count)
         EACH_SQUARE *t = keep(*t > ORIGIN, whole_power(*t, power / 2) * (logarithmic * vlog(*t) + plain));
 }
 
+/* The spline of power 2 whole + 1, for `whole` from 0 to 7. Its square root is slow, but has a unit of its own, so
+ * the hottest loops call this among their other work. */
+INLINE vec odd_spline(int whole, vec t)
+{
+    vec product = whole & 1 ? t : splat(-1);
+    if (whole & 2)
+        product *= t * t;
+    if (whole & 4)
+        product *= (t * t) * (t * t);
+    return product * vsqrt(t);
+}
+
+/* The `whole` with which odd_spline() is a space's kernel, or -1. */
+INLINE int odd_spline_of(const rbf_space *space)
+{
+    const int power = space->family == RBF_POLYHARMONIC && space->parameter < 16 ? (int)space->parameter : 0;
+    return power == space->parameter && power % 2 ? power / 2 : -1;
+}
+
 static void polyharmonic(double power, int order, vec *squares, int count)
 {
     const int halves = (int)(2 * power), is_half_integer = halves == 2 * power;
@@ -75,16 +94,8 @@ static void polyharmonic(double power, int order, vec *squares, int count)
             vec s = vsqrt(*t), fraction = halves % 4 == 3 ? s * vsqrt(s) : vsqrt(s);
             *t = keep(*t > ORIGIN, factor * fraction * whole_power(*t, whole));
         }
-    else if (whole == 0)
-        EACH_SQUARE *t = factor * vsqrt(*t);
-    else if (whole == 1)
-        EACH_SQUARE *t = factor * *t * vsqrt(*t);
-    else if (whole == 2)
-        EACH_SQUARE *t = factor * *t * *t * vsqrt(*t);
-    else if (whole == 3)
-        EACH_SQUARE *t = factor * *t * (*t * *t) * vsqrt(*t);
-    else if (whole == 4)
-        EACH_SQUARE *t = factor * (*t * *t) * (*t * *t) * vsqrt(*t);
+    else if (whole >= 0 && whole < 8)
+        EACH_SQUARE *t = (whole & 1 ? factor : -factor) * odd_spline(whole, *t);
     else
         EACH_SQUARE *t = keep(*t > ORIGIN, factor * vsqrt(*t) * whole_power(*t, whole));
 }
