@@ -42,7 +42,7 @@ def supported(
         return probe_subdomains(systems, domains, sites.values, runner)
 
     splines = ladder(choice.kernel, choice.degree, sites)
-    passes = Judge(splines, prober, sites, project).passes(
+    passes = Judge(splines, prober, sites, project, runner).passes(
         centers, radii, np.arange(len(centers)), is_strict=True
     )
     roughest = roughest_with(order, splines)

@@ -57,7 +57,8 @@ def make_validator(
         is_small = count <= (tuning.ALL_AT_ONCE if far else min(near, tuning.ALL_AT_ONCE))
     if is_small:
         return DenseValidator(sites)
-    domains = int(np.clip(count // tuning.POINTS_A_BLOCK, *tuning.BLOCKS)) * 64 // max(near, 64)
+    typical = near + far * sites.tree.is_surface  # there, every subdomain takes far points
+    domains = int(np.clip(count // tuning.POINTS_A_BLOCK, *tuning.BLOCKS)) * 64 // max(typical, 64)
     domains = max(domains // 8 * 8, 48 if near <= 256 else 8)
     if (
         options.auto_smoothing and options.kernel is None
@@ -126,8 +127,9 @@ def _best_of(
     if not tries_all:
         pending = pending[middle : middle + 2] + pending[middle + 3 : middle + 4]
     while pending:
+        pending.sort(reverse=True)  # the costliest first, so that threads finish together
         judged.update(zip(pending, runner.map(judge, pending, "choosing"), strict=True))
-        best = min(judged, key=merit)
+        best = min(sorted(judged), key=merit)
         around = (
             [best - 2] * (best == min(judged)) + [best - 1, best + 1] + [best + 2] * (best == max(judged))
         )

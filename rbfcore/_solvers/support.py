@@ -85,7 +85,6 @@ def probe_subdomains(
     known: tuple[Floats, Floats] | None = None,
 ) -> Probe:
     """Return what probes each ball by its own subdomain's fit, whose coefficients may be `known`."""
-    size = chunk_size(systems.kernel, len(domains.members) // len(domains), values.shape[1])
 
     def probe(balls: Indices, places: Floats) -> tuple[Floats, Floats]:
         def work(part: slice) -> tuple[Floats, Floats]:
@@ -100,7 +99,11 @@ def probe_subdomains(
                 parts = parts[0][at], parts[1][which]
             return systems.evaluate(some, parts, places[part]), sigma[which]
 
-        found = runner.chunks(work, len(balls), size if known is None else 4 * size, "guarding")
+        members = int((domains.offsets[balls + 1] - domains.offsets[balls]).mean())
+        size = chunk_size(systems.kernel, members, values.shape[1])
+        # A few hundred balls are worth sharing between threads too.
+        size = min(size, max(size // 64, len(balls) // 32, 1) * 8) if known is None else 4 * size
+        found = runner.chunks(work, len(balls), size, "guarding")
         fitted, sigma = zip(*found, strict=True)
         return np.concatenate(fitted), np.concatenate(sigma)
 
@@ -131,8 +134,9 @@ class Judge:
         prober: Callable[[Spline], Probe],
         sites: Sites,
         project: Callable[[Floats], Floats],
+        runner: Runner,
     ) -> None:
-        self._splines, self._sites, self._project = splines, sites, project
+        self._splines, self._sites, self._project, self._runner = splines, sites, project, runner
         self._prober = functools.cache(prober)
         tree = sites.tree
         sample = sites.values[tree.sample(1024)]
@@ -167,7 +171,10 @@ class Judge:
         """
         splines, limits = self._splines, tuning.GUARD_ERRORS[: 1 if is_strict else None]
         probes = self._project(centers[:, None] + 0.9 * radii[:, None, None] * _pattern(centers.shape[1]))
-        nearest, value, slope, spacing = self._surroundings(self._project(centers))
+        found = self._runner.chunks(
+            lambda part: self._surroundings(self._project(centers[part])), len(centers), 512
+        )
+        nearest, value, slope, spacing = map(np.concatenate, zip(*found, strict=True))
         reach = np.linalg.norm(_norm(probes - nearest[:, None]), axis=1, keepdims=True)
         change = np.hypot(slope, self._least_slope) * reach + 1e-12
         fitted, sigma = self._probe(splines[0], owners, probes)

@@ -32,7 +32,7 @@ def guard(
     (box, flags, balls), tree = doubtful, sites.tree
     splines = ladder(smooth.kernel, smooth.degree, sites)
     roughest = roughest_with(order, splines)
-    judge = Judge(splines, lambda spline: smooth.prober(spline, runner), sites, project)
+    judge = Judge(splines, lambda spline: smooth.prober(spline, runner), sites, project, runner)
     cover = Cover(box, flags)
     owners = np.arange(len(cover.radii), dtype=np.int32)
     labels, budget = np.zeros_like(owners), tuning.GUARD_BUDGET
