@@ -60,10 +60,9 @@ def make_validator(
     typical = near + far * sites.tree.is_surface  # there, every subdomain takes far points
     domains = int(np.clip(count // tuning.POINTS_A_BLOCK, *tuning.BLOCKS)) * 64 // max(typical, 64)
     domains = max(domains // 8 * 8, 48 if near <= 256 else 8)
-    if (
-        options.auto_smoothing and options.kernel is None
-    ):  # a quarter of each is judged, and none more than thrice
-        domains = min(domains, 8 * math.ceil(12 * count / near / 8))
+    if options.auto_smoothing and options.kernel is None:
+        # A quarter of each is judged, so this many judge each point twice.
+        domains = min(domains, 8 * math.ceil(count / near))
     return SampleValidator(sites, near, far, domains, among)
 
 
@@ -168,7 +167,13 @@ def _with_noise(
         and 2 * term_count(dimension, kernel.min_degree) <= min(size, len(points) // 2)
         and (options.degree is None or options.degree >= kernel.min_degree)
     ]
-    proposals = runner.map(propose, kernels, "choosing")
+    # The roughest and the smoothest kernels are tried only if the likelihood of the splines between leans their way.
+    ends = {Matern(order=0.5): -1, Polyharmonic(0.5): -1, Polyharmonic(5): 1}
+    proposals = runner.map(propose, [kernel for kernel in kernels if kernel not in ends], "choosing")
+    totals = {roughness(choice.kernel): total for total, choice in proposals if choice.kernel._is_spline}
+    lean = min(totals, key=totals.__getitem__, default=2) - 2
+    further = [kernel for kernel in kernels if kernel in ends and ends[kernel] * lean >= 0]
+    proposals += runner.map(propose, further, "choosing")
     if validator.sites.tree.has_gaps:
         proposals = [(total + _penalty(choice.kernel), choice) for total, choice in proposals]
     likeliest = sorted(proposals, key=lambda each: each[0])[: tuning.FINALISTS]
