@@ -28,9 +28,11 @@ class Covariance:
             np.array([-16.0, -np.log(4 * extent)])[:count],
             np.array([most, -np.log(min(spacing, extent))])[:count],
         )
-        # From a long range alone, waves of a few spacings would pass for noise.
-        starts = np.array([[-1.0, np.log(2 / extent)], [-4.0, np.log(0.3 / spacing)]])
-        self._starts = starts[:count, :count].clip(*self.bounds)
+        if kernel._is_spline:  # smoothing over one spacing, and over several: the steps between are short
+            starts = [[-1.0], [power * np.log(6) - 1]]
+        else:  # from a long range alone, waves of a few spacings would pass for noise
+            starts = [[-1.0, np.log(2 / extent)], [-4.0, np.log(0.3 / spacing)]]
+        self._starts = np.clip(starts, *self.bounds)
 
     def at(self, parameters: Floats) -> Hyperparameters:
         kernel = self._kernel
