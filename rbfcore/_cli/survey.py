@@ -139,7 +139,7 @@ def load(
     lines = table.lines[kept]
     if spare is not None and (numbers[:, -1] < 0).any():
         raise ValueError(f"{table.place([lines[numbers[:, -1].argmin()]])}: the smoothing is negative")
-    points = np.ascontiguousarray(numbers[:, : len(axes)])
+    points = np.stack(list(numbers.T[: len(axes)]), axis=1)
     _check_angles(roles, axes, points[:, -1], options.geographic)
     values = numbers[:, len(axes) : len(axes) + len(fields)]
     titles = [

@@ -70,8 +70,10 @@ def may_be_code(end: float, column: Floats) -> bool:
 
 def suspected_code(column: Floats) -> float | None:
     """Return a whole number such as -1 that recurs as the only negative one among fractional amounts."""
+    if not float(np.fmin.reduce(column, initial=0)).is_integer():
+        return None
     negative = column[column < 0]
-    if len(negative) < 5 or negative[0] % 1 or (negative != negative[0]).any():
+    if len(negative) < 5 or (negative != negative[0]).any():
         return None
     return float(negative[0]) if (column[np.isfinite(column)] * 2 % 1).any() else None
 

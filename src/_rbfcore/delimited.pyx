@@ -187,7 +187,7 @@ def convert_rows(
     const int64_t[::1] places,
     const uint8_t[::1] marks,
     bint allow_gaps,
-    double[:, ::1] out,
+    double[:, :] out,
     uint8_t[::1] is_plain,
 ):
     """Put column j of each row in ``out[:, places[j]]``, unless that is -1, and say for which rows that worked.

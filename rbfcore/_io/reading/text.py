@@ -47,7 +47,7 @@ class TextTable(InputTable):
     def convert(self, columns: Sequence[int], axes: Sequence[int], runner: Runner) -> tuple[Floats, Mask]:
         marks = self._decimal_marks(columns)
         out, is_plain = self._convert_plain(columns, marks, runner)
-        is_named = np.zeros(out.shape, bool)
+        is_named = np.zeros(out.shape, bool, order="F")
         for row in np.flatnonzero(~is_plain).tolist():
             cells = self._cells(row, max(columns))
             for place, (column, mark) in enumerate(zip(columns, marks, strict=True)):
@@ -68,7 +68,8 @@ class TextTable(InputTable):
     ) -> tuple[Floats, Mask]:
         """Return the numbers of the plain rows, and which rows those are."""
         rows, delimiter = self._rows, self._layout.delimiter
-        out, is_plain = np.empty((len(rows), len(columns))), np.zeros(len(rows), bool)
+        # The checks that follow go down each column.
+        out, is_plain = np.empty((len(rows), len(columns)), order="F"), np.zeros(len(rows), bool)
         places, bytes_of_marks = np.full(len(self.names), -1, np.int64), bytearray(len(self.names))
         for place, (column, mark) in enumerate(zip(columns, marks, strict=True)):
             places[column], bytes_of_marks[column] = place, ord(mark or ".")
