@@ -3,7 +3,7 @@
 from typing import Any
 
 from rbfcore._cli.survey import Legend
-from rbfcore._io.names import without_unit
+from rbfcore._io.spelling import without_unit
 
 
 def read_derivative(words: list[str] | None, labels: Legend) -> tuple[Any, list[str]]:

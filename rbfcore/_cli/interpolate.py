@@ -12,15 +12,17 @@ import rbfcore
 from rbfcore._cli import advice, arguments, derivatives, pictures, result_options, saved, survey, targets
 from rbfcore._cli.messages import Locator, in_command_terms, narrator, reworded
 from rbfcore._cli.places import Places
+from rbfcore._cli.recipe import Recipe, kernel_option, read_recipe
 from rbfcore._cli.result_options import OF_A_RESULT, asked_dimension, check_before_reading
 from rbfcore._cli.survey import Legend, Survey
 from rbfcore._data.derivatives import read_operator
 from rbfcore._data.grid import Grid
 from rbfcore._data.reach import spread
 from rbfcore._io.crs import read_crs
-from rbfcore._io.names import bracketed, is_transposed, without_unit
+from rbfcore._io.names import is_transposed
 from rbfcore._io.reading.template import Template, read_template
 from rbfcore._io.result import Result
+from rbfcore._io.spelling import bracketed, without_unit
 from rbfcore._io.writing import output
 from rbfcore._model.model import Model
 from rbfcore._util.arrays import Floats
@@ -55,7 +57,7 @@ def _at(nodes: Floats) -> Locator:
     )
 
 
-def _read(options: Namespace, template: Template | None, recipe: arguments.Recipe) -> Source:
+def _read(options: Namespace, template: Template | None, recipe: Recipe) -> Source:
     if not saved.is_model(options.data):
         most = 2 if options.plot else 3
         found, places = survey.load(options, recipe.runner, asked_dimension(options, template), most)
@@ -70,7 +72,7 @@ def _read(options: Namespace, template: Template | None, recipe: arguments.Recip
     return Source(model, labels, model.centers, places, account)
 
 
-def _model(options: Namespace, source: Source, recipe: arguments.Recipe, order: int = 0) -> Model:
+def _model(options: Namespace, source: Source, recipe: Recipe, order: int = 0) -> Model:
     """Fit the data, for derivatives of some order, and save the model if that was asked for."""
     model = source.origin if isinstance(source.origin, Model) else source.origin.fit(recipe, order)
     if not options.quiet:
@@ -81,7 +83,7 @@ def _model(options: Namespace, source: Source, recipe: arguments.Recipe, order: 
 
 
 def _estimate(
-    options: Namespace, source: Source, nodes: Floats, derivative: Any, recipe: arguments.Recipe
+    options: Namespace, source: Source, nodes: Floats, derivative: Any, recipe: Recipe
 ) -> tuple[Floats, str]:
     """Return the values at some targets, followed by any deviations, and how they were made."""
     running: dict[str, Any] = {"threads": options.threads, "progress": False if options.quiet else None}
@@ -98,7 +100,7 @@ def _estimate(
     values = model(nodes, derivative, **running).reshape(shape)
     if options.std:
         values = np.hstack([values, model.std(nodes, **running).reshape(shape)])
-    return values, f"{model.method}, {arguments.kernel_option(model.kernel)} kernel, degree {model.degree}"
+    return values, f"{model.method}, {kernel_option(model.kernel)} kernel, degree {model.degree}"
 
 
 def _std_name(name: str) -> str:
@@ -113,9 +115,7 @@ def _describe(grid: Grid, names: list[str]) -> str:
     )
 
 
-def _result(
-    options: Namespace, source: Source, template: Template | None, recipe: arguments.Recipe
-) -> Result:
+def _result(options: Namespace, source: Source, template: Template | None, recipe: Recipe) -> Result:
     """Lay out the targets, refuse what cannot be written, and only then fit and evaluate."""
     labels, points, places, say = source.labels, source.points, source.places, narrator(options.quiet)
     derivative, names = derivatives.read_derivative(options.derivative, labels)
@@ -177,7 +177,7 @@ def run(options: Namespace) -> int:
     only_fits = options.save is not None and not any(vars(options)[name] for name in OF_A_RESULT)
     options.output = None if options.output == "-" else options.output
     with in_command_terms(str):
-        recipe = arguments.read_recipe(options)
+        recipe = read_recipe(options)
     check_before_reading(options)
     options.crs = None if options.crs is None else read_crs(options.crs)
     template = None if options.like is None else read_template(options.like)

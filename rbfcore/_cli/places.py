@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from rbfcore._cli.messages import Locator, in_file
 from rbfcore._cli.rows import read_positions
-from rbfcore._io.names import distinct
 from rbfcore._io.reading.table import InputTable
 from rbfcore._io.result import Carried
+from rbfcore._io.spelling import distinct
 from rbfcore._util.arrays import Floats
 
 

@@ -5,6 +5,7 @@ from argparse import ArgumentParser, Namespace
 
 from rbfcore._api.methods import METHODS
 from rbfcore._cli import arguments, derivatives, pictures
+from rbfcore._cli.recipe import dimension_of
 from rbfcore._data.grid import read_max_distance
 from rbfcore._io.reading.template import Template
 from rbfcore._io.writing import output
@@ -109,7 +110,7 @@ def asked_dimension(options: Namespace, template: Template | None) -> int | None
     hints = (
         per_axis * (per_axis > 1),
         len(options.region or []) // 2,
-        arguments.dimension_of(options),
+        dimension_of(options),
         derivatives.dimension_of(options.derivative),
         2 * (output.is_raster(options.output) or (template is not None and len(template.names) == 2)),
     )

@@ -14,8 +14,9 @@ from rbfcore._cli.roles import Roles
 from rbfcore._cli.survey import Legend, value_names
 from rbfcore._data.grid import axis_names
 from rbfcore._data.transforms import Geographic
-from rbfcore._io.names import is_angle, map_axis, map_pairs, printable
+from rbfcore._io.names import is_angle, map_axis, map_pairs
 from rbfcore._io.reading.opening import open_table
+from rbfcore._io.spelling import printable
 from rbfcore._model.archive import read_state, write_state
 from rbfcore._model.model import Model
 

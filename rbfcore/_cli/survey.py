@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbfcore._api.measured import fit_measured
-from rbfcore._cli.arguments import Recipe, dialect, dimension_of
+from rbfcore._cli.arguments import dialect
 from rbfcore._cli.columns import ColumnOptions, choose_columns
 from rbfcore._cli.matching import target_columns
 from rbfcore._cli.messages import Locator, in_file
 from rbfcore._cli.places import Places, read_places
+from rbfcore._cli.recipe import Recipe, dimension_of
 from rbfcore._cli.roles import Roles
 from rbfcore._cli.rows import read_measurements
 from rbfcore._data.axes import Axes

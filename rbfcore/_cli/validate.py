@@ -8,6 +8,7 @@ import numpy as np
 from rbfcore._api.methods import METHODS
 from rbfcore._cli import arguments, saved, survey
 from rbfcore._cli.messages import in_command_terms, narrator
+from rbfcore._cli.recipe import Recipe, dimension_of, kernel_option, read_recipe
 from rbfcore._data.columns import take_entries
 from rbfcore._data.inputs import Data
 from rbfcore._data.options import FitOptions, resolve_degree
@@ -44,10 +45,8 @@ def _candidates(
         )
 
     splines = [choice for choice in candidates(validator, fit_options) if choice.kernel._is_spline]
-    found = {
-        arguments.kernel_option(choice.kernel): choice for choice in [*splines, *map(with_degree, _SHAPED)]
-    }
-    return list({**found, arguments.kernel_option(chosen.kernel): chosen}.values())
+    found = {kernel_option(choice.kernel): choice for choice in [*splines, *map(with_degree, _SHAPED)]}
+    return list({**found, kernel_option(chosen.kernel): chosen}.values())
 
 
 def _in_units(errors: Floats | None, validator: CrossValidator) -> float | None:
@@ -68,7 +67,7 @@ def _sites(data: Data, field: Field, is_noisy: bool, runner: Runner) -> Sites:
         return gather_sites(field.metadata.coordinates.apply(data), runner, noisy=is_noisy)
 
 
-def _comparison(data: Data, field: Field, subject: str, recipe: arguments.Recipe) -> Table:
+def _comparison(data: Data, field: Field, subject: str, recipe: Recipe) -> Table:
     fit_options, runner, fitted = recipe.fit_options, recipe.runner, field.approximant
     sites = _sites(data, field, fit_options.auto_smoothing, runner)
     if len(sites) < 3:
@@ -83,7 +82,7 @@ def _comparison(data: Data, field: Field, subject: str, recipe: arguments.Recipe
             choice = complete(validator, candidate, fit_options.auto_smoothing, ALONE)
         errors = validator.errors(choice)
         return {
-            "kernel": arguments.kernel_option(choice.kernel),
+            "kernel": kernel_option(choice.kernel),
             "degree": choice.degree,
             "epsilon": None if choice.kernel._is_spline else choice.kernel.epsilon,
             **({"smoothing": choice.smoothing} if fit_options.auto_smoothing else {}),
@@ -102,10 +101,10 @@ def _comparison(data: Data, field: Field, subject: str, recipe: arguments.Recipe
 def run(options: Namespace) -> int:
     """Print a row for each kernel, and mark the one that ``interpolate`` would use."""
     with in_command_terms(str):
-        recipe = arguments.read_recipe(options)
+        recipe = read_recipe(options)
     if saved.is_model(options.data):
         raise ValueError(f"{options.data} is a model; to compare kernels, give validate its table")
-    found, _ = survey.load(options, recipe.runner, arguments.dimension_of(options))
+    found, _ = survey.load(options, recipe.runner, dimension_of(options))
     narrator(options.quiet)(found.account)
     with in_command_terms(found.locate):
         model = found.fit(recipe)

@@ -1,11 +1,12 @@
-"""What a column's name says: its unit, and whether it is an axis of a map, a height, a time or a label."""
+"""What a column's name says: whether it is an axis of a map, a height, a time or a label."""
 
 import functools
 import itertools
 import re
-import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
+
+from rbfcore._io.spelling import without_unit, words_of
 
 # The words for the axis that runs across a map, and for the one that runs up it.
 _TERMS = {
@@ -50,23 +51,6 @@ _SURVEY_MARK = re.compile(
 _SERIAL = re.compile(
     r"(row|record|rec|point|node|sample|station|stn|site|well) ?(no|nr|num|number)|rownames?|index level \d+"
 )
-
-
-def without_unit(name: str) -> str:
-    return re.sub(r"\s*[(\[].*[)\]]$", "", name)
-
-
-def bracketed(name: str) -> str:
-    """Return what stands in brackets at the end of a name, which may be a unit."""
-    found = re.search(r"[(\[]([^()\[\]]+)[)\]]$", name)
-    return found[1].strip() if found else ""
-
-
-def words_of(name: str) -> list[str]:
-    """Cut a name at its marks, digits and capitals, and drop its accents."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200])
-    plain = "".join(c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c))
-    return re.findall(r"\d+|[^\W\d_]+", unicodedata.normalize("NFC", plain).casefold())
 
 
 class AxisName(NamedTuple):
@@ -243,18 +227,3 @@ def is_label(name: str) -> bool:
 def is_survey_mark(name: str) -> bool:
     """Tell the name of a survey's line, flight or fiducial."""
     return _SURVEY_MARK.fullmatch(" ".join(words_of(name))) is not None
-
-
-def printable(name: str) -> str:
-    """Return a name on one line, without control characters."""
-    return " ".join("".join(c if c.isprintable() else " " for c in name).split())
-
-
-def distinct(names: Sequence[str], taken: Sequence[str] = ()) -> list[str]:
-    """Return the names with a number after each that repeats another, or one that is `taken`."""
-    found = list(taken)
-    for name in names:
-        found.append(
-            next(new for n in range(len(found) + 1) if (new := f"{name}_{n + 1}" if n else name) not in found)
-        )
-    return found[len(taken) :]

@@ -17,7 +17,7 @@ from _rbfcore.stretched import stretched_matrix
 from rbfcore._basis.equations import log_error
 from rbfcore._basis.expansions import Basis, Expansion
 from rbfcore._basis.operators import IDENTITY, VALUE, Partial, gradient
-from rbfcore._basis.polynomials import determined_terms
+from rbfcore._basis.orthonormal import determined_terms
 from rbfcore._data.options import FitOptions, resolve_degree
 from rbfcore._data.sites import Sites
 from rbfcore._linalg.blas import serial_blas

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rbfcore._basis.polynomials import is_indispensable
+from rbfcore._basis.orthonormal import is_indispensable
 from rbfcore._linalg.lu import lu_in_place, lu_solve
 from rbfcore._linalg.spectrum import dense_condition
 from rbfcore._util.arrays import Floats

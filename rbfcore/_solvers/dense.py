@@ -15,7 +15,8 @@ import scipy
 
 from _rbfcore.space import LEVEL
 from rbfcore._basis.expansions import Basis, Expansion
-from rbfcore._basis.polynomials import determined_terms, is_indispensable, term_count, weighted_terms
+from rbfcore._basis.orthonormal import determined_terms, is_indispensable, weighted_terms
+from rbfcore._basis.polynomials import term_count
 from rbfcore._basis.spaces import space_of
 from rbfcore._linalg.blas import serial_blas
 from rbfcore._linalg.cholesky import cholesky_in_place

@@ -36,7 +36,7 @@ class ErrorBars(Protocol):
 
 
 @dataclass(frozen=True)
-class _Residuals:
+class Residuals:
     """Held-out residuals at some sites, for values of range 1 and distances in spacings."""
 
     sites: Indices
@@ -44,7 +44,7 @@ class _Residuals:
     distances: Floats
 
     @classmethod
-    def known(cls, parts: list[tuple[Indices, Floats, Floats]]) -> "_Residuals":
+    def known(cls, parts: list[tuple[Indices, Floats, Floats]]) -> "Residuals":
         """Join some parts, and keep the first finite residual of each site."""
         sites, squares, distances = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
         rows = np.flatnonzero(np.isfinite(squares).all(axis=1) & (distances > 0))
@@ -74,10 +74,10 @@ class HeldOutErrorBars:
         widest = float(np.linalg.norm(tree.high - tree.low)) / 4 / self._spacing
         count = 1 + int(np.log(max(widest / tuning.STD_FIRST_GAP, 1)) / np.log(tuning.STD_GAP_RATIO))
         self._radii = tuning.STD_FIRST_GAP * tuning.STD_GAP_RATIO ** np.arange(count)  # of levels 1, 2, ...
-        self._residuals: dict[int, _Residuals] = {}
+        self._residuals: dict[int, Residuals] = {}
         self._tables: dict[int, tuple[Tree, Floats]] = {}
 
-    def _left_out(self, runner: Runner) -> _Residuals:
+    def _left_out(self, runner: Runner) -> Residuals:
         tree, near = self._tree, self._near
         count, dimension = tree.points.shape
 
@@ -89,7 +89,7 @@ class HeldOutErrorBars:
             return sites, squares, distances / self._spacing
 
         if self._exact is not None:
-            return _Residuals.known([finish(np.arange(count), *self._exact(runner))])
+            return Residuals.known([finish(np.arange(count), *self._exact(runner))])
         # In many dimensions, only the center of a subdomain is surrounded by it.
         judged = max(near // 4, 1) if dimension <= 3 else 1
         most = tuning.STD_SITE_TESTS // judged if dimension <= 3 else tuning.STD_GAP_TESTS[1]
@@ -103,9 +103,9 @@ class HeldOutErrorBars:
             return finish(sites, *(np.concatenate(each.transpose(1, 0, 2))[first] for each in found))
 
         size = chunk_size(self._systems.kernel, near, self._values.shape[1])
-        return _Residuals.known(runner.chunks(work, len(centers), size, "calibrating"))
+        return Residuals.known(runner.chunks(work, len(centers), size, "calibrating"))
 
-    def _across_holes(self, level: int, runner: Runner) -> _Residuals:
+    def _across_holes(self, level: int, runner: Runner) -> Residuals:
         tree, radius = self._tree, self._radii[level - 1] * self._spacing
         count = int(np.clip(len(tree.points) // 16 // level**2, *tuning.STD_GAP_TESTS))
         sites = np.sort(tree.nodes.spread(count))  # even in space, as targets are
@@ -125,9 +125,9 @@ class HeldOutErrorBars:
             return sites[part], (errors / self._ranges) ** 2, distances / self._spacing
 
         chunk = min(chunk_size(self._systems.kernel, size, self._values.shape[1]), 256)
-        return _Residuals.known(runner.chunks(work, len(sites), chunk, "calibrating"))
+        return Residuals.known(runner.chunks(work, len(sites), chunk, "calibrating"))
 
-    def _level(self, level: int, runner: Runner) -> _Residuals:
+    def _level(self, level: int, runner: Runner) -> Residuals:
         if level not in self._residuals:
             with np.errstate(all="ignore"):
                 self._residuals[level] = (

@@ -21,7 +21,8 @@ import scipy
 from _rbfcore.domains import store_rows
 from rbfcore._basis.expansions import Basis
 from rbfcore._basis.operators import Operator
-from rbfcore._basis.polynomials import determined_terms, term_count
+from rbfcore._basis.orthonormal import determined_terms
+from rbfcore._basis.polynomials import term_count
 from rbfcore._data.options import MAX_NEIGHBORS, default_neighbors, resolve_degree, resolve_neighbors
 from rbfcore._geometry.cells import DIMENSIONS, SLENDER, Cells, MeshKind
 from rbfcore._geometry.tree import Tree, spatial_order

@@ -11,7 +11,8 @@ import numpy as np
 from _rbfcore.space import MAX_DIMENSION
 from rbfcore._basis.expansions import Basis, Expansion
 from rbfcore._basis.operators import IDENTITY
-from rbfcore._basis.polynomials import MAX_DEGREE, MAX_TERMS, determined_terms, monomials, term_count
+from rbfcore._basis.orthonormal import determined_terms
+from rbfcore._basis.polynomials import MAX_DEGREE, MAX_TERMS, monomials, term_count
 from rbfcore._data.inputs import all_finite
 from rbfcore._data.sites import SPAN_LIMIT
 from rbfcore._pickling import restore

@@ -4,6 +4,7 @@ import dask
 import dask.array as da
 import numpy as np
 import pytest
+from measures import rms
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import RBFInterpolator
 
@@ -31,10 +32,6 @@ def tiles(monkeypatch):
 
 def tiled(points, values, targets, **options):
     return interpolate(points, values, targets, **{"tile_size": 2000} | options).compute()
-
-
-def rms(errors):
-    return np.sqrt(np.mean(errors**2))
 
 
 def assert_continuous(points, values, start, stop, **options):

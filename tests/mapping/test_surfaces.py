@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from measures import rms
 from numpy.testing import assert_allclose
 from scipy.spatial import KDTree
 
@@ -8,10 +9,6 @@ import rbfcore
 
 def field(points):
     return np.sin(4 * points[:, 0]) * np.cos(3 * points[:, 1]) + np.sin(points[:, -1])
-
-
-def rms(errors):
-    return np.sqrt(np.mean(errors**2))
 
 
 # Each maps the unit square to a surface, moved outwards by a gap.

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from measures import rms
 from scipy.interpolate import RBFInterpolator
 
 import rbfcore
@@ -20,10 +21,6 @@ def with_gaps(values, seed=1):
 
 def scipy_by_column(values):
     return np.column_stack([RBFInterpolator(POINTS[v == v], v[v == v])(TARGETS) for v in values.T])
-
-
-def rms(errors):
-    return np.sqrt(np.mean(errors**2))
 
 
 @pytest.mark.parametrize("kind", ["nan", "mask", "pandas"])

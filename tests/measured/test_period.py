@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from measures import rms
 
 import rbfcore
 
@@ -10,10 +11,6 @@ TAU = 2 * np.pi
 
 def wave(points):
     return np.sin(TAU * points[:, 0] + 1) * np.cos(2 * TAU * points[:, -1])
-
-
-def rms(errors):
-    return np.sqrt(np.mean(errors**2))
 
 
 @pytest.mark.parametrize(("count", "dimension"), [(200, 1), (500, 2), (3000, 2), (6000, 3)])

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from measures import rms
 
 import rbfcore
 from rbfcore.kernels import Wendland
@@ -16,10 +17,6 @@ HOLES = np.array([[0.25, 0.3], [0.7, 0.25], [0.3, 0.75], [0.75, 0.7]])
 
 def waves(points):
     return np.sin(11 * points[:, 0]) * np.cos(9 * points[:, 1]) + points[:, 0]
-
-
-def rms(errors):
-    return np.sqrt(np.mean(errors**2))
 
 
 def from_holes(points):

@@ -1,13 +1,10 @@
 import numpy as np
 import pytest
+from measures import rms
 from scipy.interpolate import RBFInterpolator
 
 import rbfcore
 from rbfcore.franke import F1
-
-
-def rms(errors):
-    return np.sqrt(np.mean(errors**2))
 
 
 @pytest.mark.parametrize(

@@ -4,14 +4,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from measures import rms
 
 import rbfcore
 
 SAVED = Path(__file__).parents[1] / "saved"
-
-
-def rms(errors):
-    return np.sqrt(np.mean(errors**2))
 
 
 def smooth(points):

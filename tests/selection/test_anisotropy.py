@@ -2,15 +2,12 @@
 
 import numpy as np
 import pytest
+from measures import rms
 from scipy.interpolate import RBFInterpolator
 from scipy.spatial.transform import Rotation
 
 import rbfcore
 from rbfcore.franke import F1
-
-
-def rms(errors):
-    return np.sqrt(np.mean(errors**2))
 
 
 @pytest.mark.parametrize("tilt", [0, 0.5])

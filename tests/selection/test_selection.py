@@ -1,14 +1,11 @@
 import numpy as np
 import pytest
+from measures import rms
 from scipy.interpolate import RBFInterpolator
 
 import rbfcore
 from rbfcore import kernels
 from rbfcore.franke import F1
-
-
-def rms(errors):
-    return np.sqrt(np.mean(errors**2))
 
 
 def cloud(count, dimension=2, seed=0):

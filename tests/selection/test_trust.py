@@ -2,16 +2,13 @@
 
 import numpy as np
 import pytest
+from measures import rms
 from scipy.interpolate import RBFInterpolator
 
 import rbfcore
 from rbfcore import RBFWarning
 
 far_outside = pytest.mark.filterwarnings("ignore:.*the data do not determine")
-
-
-def rms(errors):
-    return np.sqrt(np.mean(errors**2))
 
 
 def smooth(points):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import rbfcore
-from rbfcore._basis import polynomials
+from rbfcore._basis import orthonormal
 from rbfcore._geometry.high_dimensions import HighDimensionalSearch
 from rbfcore._solvers import subdomains
 from rbfcore._util import parallel
@@ -103,11 +103,11 @@ def test_a_clock_fills_the_time_between_bars(progress, monkeypatch, capsys):
 @pytest.mark.parametrize(("thickness", "rank"), [(1, 35), (0.2, 35), (1e-9, 15), (0, 15)])
 def test_many_terms_are_orthogonalized_in_short_steps_to_the_same_space(thickness, rank, monkeypatch, capsys):
     points = np.random.default_rng(0).uniform(-0.5, 0.5, (200, 3)) * [1, 1, thickness]
-    expected = polynomials.determined_terms(points, 4)[0]
-    monkeypatch.setattr(polynomials, "_LONG", 0)
+    expected = orthonormal.determined_terms(points, 4)[0]
+    monkeypatch.setattr(orthonormal, "_LONG", 0)
     if thickness == 1:
-        monkeypatch.delattr(polynomials, "_determined_columns")  # its SVD cannot be stopped
-    values, coefficients = polynomials.determined_terms(points, 4, Runner(1, True))
+        monkeypatch.delattr(orthonormal, "_determined_columns")  # its SVD cannot be stopped
+    values, coefficients = orthonormal.determined_terms(points, 4, Runner(1, True))
     np.testing.assert_allclose(values.T @ values, np.eye(rank), atol=1e-9)
     np.testing.assert_allclose(values @ values.T, expected @ expected.T, atol=1e-9)
     np.testing.assert_allclose(polynomials.monomials(points, 4) @ coefficients, values, atol=1e-9)

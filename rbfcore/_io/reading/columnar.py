@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from rbfcore._io.crs import WGS84
-from rbfcore._io.names import printable
 from rbfcore._io.reading.cells import is_missing, is_number, proven_marks
 from rbfcore._io.reading.table import Dialect, InputTable, sampled_rows
+from rbfcore._io.spelling import printable
 from rbfcore._util.arrays import Floats, Mask
 from rbfcore._util.parallel import Runner
 

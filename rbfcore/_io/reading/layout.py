@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbfcore._io.names import printable
 from rbfcore._io.reading.cells import (
     SPACES,
     TWO_ANGLES,
@@ -18,6 +17,7 @@ from rbfcore._io.reading.cells import (
 )
 from rbfcore._io.reading.header import HEAD, find_header, names_a_map, names_in, past_units
 from rbfcore._io.reading.lines import Lines
+from rbfcore._io.spelling import printable
 from rbfcore._util.warning import warn
 
 DELIMITERS = ("\t", ";", "|", ",", SPACES)  # commas and spaces have other uses, so come last

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbfcore._io.names import is_angle, without_unit
+from rbfcore._io.names import is_angle
 from rbfcore._io.reading.angles import to_degrees
 from rbfcore._io.reading.cells import is_missing, is_number, to_number
+from rbfcore._io.spelling import without_unit
 from rbfcore._util.arrays import Floats, Indices, Mask
 from rbfcore._util.parallel import ALONE, Runner
 

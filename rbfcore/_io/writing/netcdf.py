@@ -10,8 +10,9 @@ import numpy as np
 import rbfcore
 from rbfcore._data.grid import geographic_attributes
 from rbfcore._io import crs
-from rbfcore._io.names import distinct, height_direction, map_columns, without_unit
+from rbfcore._io.names import height_direction, map_columns
 from rbfcore._io.result import Carried, Result
+from rbfcore._io.spelling import distinct, without_unit
 from rbfcore._io.writing.netcdf_classic import LARGEST_VARIABLE, Variable, write_file
 from rbfcore._io.writing.units import is_date, is_length, unit_of
 from rbfcore._util.arrays import Floats

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from rbfcore._io.names import distinct
 from rbfcore._io.result import Carried, Result
+from rbfcore._io.spelling import distinct
 from rbfcore._util.extras import needs_extra
 
 

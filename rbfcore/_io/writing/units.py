@@ -4,7 +4,7 @@ import datetime
 import re
 import unicodedata
 
-from rbfcore._io.names import bracketed
+from rbfcore._io.spelling import bracketed
 
 _PREFIXED = r"[pnumcdhkMG]?(?:m|g|s|l|L|Pa|bar|N|J|W|V|S|T|Hz|Gal|mol|Bq|Sv|Gy|ohm)|[mk]A|k?Wh|K"
 _WORDS = (

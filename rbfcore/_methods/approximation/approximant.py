@@ -13,7 +13,8 @@ import numpy as np
 
 from rbfcore._basis.expansions import Basis, Expansion
 from rbfcore._basis.operators import IDENTITY
-from rbfcore._basis.polynomials import determined_terms, term_count
+from rbfcore._basis.orthonormal import determined_terms
+from rbfcore._basis.polynomials import term_count
 from rbfcore._geometry.tree import Tree, stored_tree
 from rbfcore._linalg.blas import serial_blas
 from rbfcore._methods.approximation.design import Design

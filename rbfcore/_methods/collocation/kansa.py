@@ -10,7 +10,7 @@ import scipy
 
 from rbfcore._basis.equations import Equations
 from rbfcore._basis.expansions import Basis, Expansion
-from rbfcore._basis.polynomials import determined_terms
+from rbfcore._basis.orthonormal import determined_terms
 from rbfcore._geometry.tree import Tree
 from rbfcore._linalg.blas import serial_blas
 from rbfcore._solvers.bordered import BorderedSystem

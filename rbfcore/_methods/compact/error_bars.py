@@ -9,7 +9,7 @@ from rbfcore._basis.operators import IDENTITY
 from rbfcore._geometry.tree import Tree
 from rbfcore._methods.compact.layers import LayeredSum
 from rbfcore._methods.compact.problem import CompactProblem
-from rbfcore._solvers.error_bars import HeldOutErrorBars, _Residuals
+from rbfcore._solvers.error_bars import HeldOutErrorBars, Residuals
 from rbfcore._solvers.subdomains import LocalSystems
 from rbfcore._util import tuning
 from rbfcore._util.arrays import Floats, Indices
@@ -44,7 +44,7 @@ class CompactErrorBars(HeldOutErrorBars):
         fitted = self._solution.evaluate(problem.tree.points, IDENTITY.partials, runner)[:, 0]
         return left_out, problem.values - fitted
 
-    def _across_holes(self, level: int, runner: Runner) -> _Residuals:
+    def _across_holes(self, level: int, runner: Runner) -> Residuals:
         problem, radius = self._problem, self._radii[level - 1] * self._spacing
         points, count = problem.tree.points, len(problem.values)
         # The same sites as at level 0, since the growth of the error is read from pairs.
@@ -63,4 +63,4 @@ class CompactErrorBars(HeldOutErrorBars):
                 distances = rest.tree.nearest_with_distances(points[sites], 1)[1][:, 0]
                 errors = (fitted - problem.values[sites]) / self._ranges
                 parts.append((sites, errors**2, distances / self._spacing))
-        return _Residuals.known(parts)
+        return Residuals.known(parts)

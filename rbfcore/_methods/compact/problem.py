@@ -19,7 +19,7 @@ import numpy as np
 
 from rbfcore._basis.expansions import Basis
 from rbfcore._basis.operators import IDENTITY
-from rbfcore._basis.polynomials import determined_terms, weighted_terms
+from rbfcore._basis.orthonormal import determined_terms, weighted_terms
 from rbfcore._data.options import FitOptions, resolve_degree
 from rbfcore._data.sites import Sites
 from rbfcore._geometry.tree import Tree

@@ -19,7 +19,8 @@ import numpy as np
 from rbfcore._basis.equations import Equations, column_sizes, log_error
 from rbfcore._basis.expansions import Basis
 from rbfcore._basis.operators import IDENTITY
-from rbfcore._basis.polynomials import determined_terms, is_indispensable, stored_degree, term_count
+from rbfcore._basis.orthonormal import determined_terms, is_indispensable
+from rbfcore._basis.polynomials import stored_degree, term_count
 from rbfcore._basis.shape_limits import largest_shape, search_shape
 from rbfcore._basis.spaces import stored_kernel
 from rbfcore._linalg.blas import serial_blas

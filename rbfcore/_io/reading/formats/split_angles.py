@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from rbfcore._io.names import is_angle, map_axis, words_of
+from rbfcore._io.names import is_angle, map_axis
 from rbfcore._io.reading.cells import is_missing, to_number
 from rbfcore._io.reading.columnar import PointTable
 from rbfcore._io.reading.table import InputTable
+from rbfcore._io.spelling import words_of
 from rbfcore._util.arrays import Floats
 
 _PARTS = (("m", "min", "mins", "minute", "minutes"), ("s", "sec", "secs", "second", "seconds"))
