@@ -74,6 +74,18 @@ def _pool(data: Data, coordinates: CoordinateTransform, sites: Sites) -> tuple[F
     return points[kept], data.values[given[kept], :: data.values.shape[1] // 8 + 1]
 
 
+def _is_better(mapped: Selection, plain: Selection) -> bool:
+    """Tell whether a learned metric predicts better.
+
+    Data on a curve or surface say nothing of lengths across it, where a metric may do harm. There it must be far
+    better, at errors that matter.
+    """
+    before, after = (each.errors.scores(each.validator.floor).mean() for each in (plain, mapped))
+    if mapped.sites.tree.is_curve or (mapped.sites.tree.is_surface and plain.sites.tree.is_surface):
+        after = max(after, np.log(tuning.ANISOTROPY_NEEDLESS[1])) + np.log(tuning.ANISOTROPY_ON_SURFACE)
+    return bool(after < before)
+
+
 def settle_metric(
     data: Data, coordinates: CoordinateTransform, method: str, options: FitOptions, runner: Runner
 ) -> tuple[CoordinateTransform, Selection]:
@@ -113,11 +125,7 @@ def settle_metric(
                 rival = judged(other)
                 if len(rival.sites) == len(plain.sites):  # two samples may differ more than two metrics do
                     rival.around = mapped.stretch(plain.validator.centers)
-                before, after = (each.errors.scores(each.validator.floor).mean() for each in (plain, rival))
-                # Data on a surface say nothing of lengths across it, where a metric may do harm.
-                is_surface = plain.sites.tree.is_surface and other.sites.tree.is_surface
-                needed = np.log(tuning.ANISOTROPY_ON_SURFACE) * is_surface
-                if before - after > needed or len(other.sites) > len(selection.sites):
+                if _is_better(rival, plain) or len(other.sites) > len(selection.sites):
                     coordinates, selection, messages = mapped, other, others
     for message in messages:
         warn(message)

@@ -175,6 +175,16 @@ class Tree:
         )  # 1.59 in a volume, 4 on a curve
 
     @functools.cached_property
+    def is_curve(self) -> bool:
+        """Whether the points follow one curve: the shortest tree that joins a sample has no branch and no leap."""
+        from scipy.sparse.csgraph import minimum_spanning_tree
+
+        sample = self.points[self.sample(64)]
+        edges = minimum_spanning_tree(np.linalg.norm(sample[:, None] - sample, axis=2)).tocoo()
+        degrees = np.bincount(np.r_[edges.row, edges.col], minlength=1)
+        return bool(degrees.max() <= 2 and edges.data.max(initial=0) < 0.2 * edges.data.sum())
+
+    @functools.cached_property
     def has_gaps(self) -> bool:
         """Whether most places are farther from the data than the data are from each other, as with tracks."""
         return bool(self.gaps[len(self.gaps) // 2] > 0.8 * self.spacing())

@@ -98,7 +98,7 @@ ANISOTROPY_EVIDENCE = 4.0  # the same in all, for each parameter; isotropic rand
 ANISOTROPY_RATIO = 1.7
 # Of the values' range: an error in gaps that is not worth a search, for each point and at most; the tube's cost.
 ANISOTROPY_NEEDLESS = 1e-9, 1e-4
-ANISOTROPY_ON_SURFACE = 10.0  # the factor by which it must cut the errors there; the layouts' flat surfaces
+ANISOTROPY_ON_SURFACE = 10.0  # the factor by which it must cut the errors there, or on a curve; the layouts
 FULL_MATRIX_UP_TO = 4  # dimensions; beyond, only the axes' lengths are learned, for the cost
 
 # Surfaces in space.

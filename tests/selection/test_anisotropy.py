@@ -66,6 +66,26 @@ def test_it_is_off_for_isotropic_fields(count):
     assert rbfcore.fit(points, F1(points)).anisotropy is None
 
 
+@pytest.mark.parametrize("decimals", [4, 15])
+@pytest.mark.parametrize("seed", range(3))
+def test_one_curve_in_space_sets_no_length_across_it(seed, decimals):
+    rng = np.random.default_rng(seed)
+    along = rng.random(400)
+    points = np.column_stack([along, 0.3 * np.sin(along + 1), 0.2 * np.sin(1.3 * along)])
+    targets = points + rng.normal(0, 0.02, points.shape)
+    values, exact = (np.sin(x @ [5, 3, -4]) + np.cos(x @ [-7, 1, 2]) for x in (points, targets))
+    nearest = values[np.linalg.norm(targets[:, None] - points, axis=2).argmin(axis=1)]
+    assert rms(rbfcore.interpolate(points, values.round(decimals), targets) - exact) < 1.5 * rms(
+        nearest - exact
+    )
+
+
+def test_a_loop_in_unequal_units_is_still_given_a_metric():
+    angles = np.random.default_rng(0).uniform(0, 2 * np.pi, (2, 400))
+    points, targets = np.stack([1e4 * np.cos(angles), np.sin(angles)], axis=-1)
+    assert rms(rbfcore.interpolate(points, np.sin(3 * angles[0]), targets) - np.sin(3 * angles[1])) < 1e-2
+
+
 def test_a_named_kernel_is_isotropic_unless_asked():
     points = np.random.default_rng(6).random((300, 2))
     values = np.sin(15 * points[:, 0] + 2 * points[:, 1])

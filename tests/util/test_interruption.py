@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import rbfcore
-from rbfcore._basis import orthonormal
+from rbfcore._basis import orthonormal, polynomials
 from rbfcore._geometry.high_dimensions import HighDimensionalSearch
 from rbfcore._solvers import subdomains
 from rbfcore._util import parallel
