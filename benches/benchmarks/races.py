@@ -87,17 +87,17 @@ def csv(scale: float = 1) -> Race:
     folder = tempfile.TemporaryDirectory()  # lasts as long as `command`, which refers to it
     table = np.column_stack([points, values])
     np.savetxt(Path(folder.name, "table.csv"), table, "%.17g", ",", header="x,y,z", comments="")
-    words = f"interpolate table.csv --shape {side} {side} --region 0 1 0 1 -o grid.nc -q".split()
+    words = f"interpolate table.csv --shape {side} {side} --region 0 1 0 1 -o grid.nc".split()
 
-    def command() -> tuple[float, Array]:
-        seconds = clock(
-            subprocess.run, [sys.executable, "-m", "rbfcore", *words], cwd=folder.name, check=True
-        )[0]
+    def command(*options: str) -> tuple[float, Array]:
+        line = [sys.executable, "-m", "rbfcore", *words, *options]
+        seconds = clock(subprocess.run, line, cwd=folder.name, check=True, capture_output=True)[0]
         with netcdf_file(Path(folder.name, "grid.nc"), mmap=False) as grid:
             x, y, z = (grid.variables[name].data for name in "xyz")
         return seconds, z.ravel() - field(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2))
 
-    entrants = laps(OURS, (points, values, nodes), field(nodes)) | {"the command, CSV to NetCDF": command}
+    entrants = laps(OURS, (points, values, nodes), field(nodes))
+    entrants |= {"the command, CSV to NetCDF": command, "the same with -q": partial(command, "-q")}
     return Race(f"{len(points):,} rows to a grid of {side:,} x {side:,}", entrants)
 
 
