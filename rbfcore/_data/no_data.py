@@ -16,6 +16,8 @@ _FILL_FROM, _FILL_RATIO = 1e20, 1e9  # the same, for a fill value of any spellin
 
 
 def _is_usual(value: float) -> bool:
+    if abs(value) < 9:  # as most are; writing a number out is a noticeable part of a small fit
+        return False
     if abs(value) >= _HUGE_FROM:
         return _HUGE.fullmatch(f"{abs(value):.6g}") is not None
     # Seven digits, since the code may have passed through single precision.
