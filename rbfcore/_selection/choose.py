@@ -11,7 +11,13 @@ import math
 import numpy as np
 
 from rbfcore._basis.polynomials import term_count
-from rbfcore._data.options import FitOptions, default_neighbors, resolve_degree, resolve_neighbors
+from rbfcore._data.options import (
+    MAX_NEIGHBORS,
+    FitOptions,
+    default_neighbors,
+    resolve_degree,
+    resolve_neighbors,
+)
 from rbfcore._data.sites import Sites
 from rbfcore._selection.cross_validation import (
     EXACT,
@@ -78,6 +84,8 @@ def candidates(validator: CrossValidator, options: FitOptions) -> list[Hyperpara
             degree -= 1
         if options.degree is not None:
             degree = resolve_degree(kernel, options.degree, dimension, validator.size)
+        if term_count(dimension, degree) > MAX_NEIGHBORS:  # no subdomain determines so many
+            continue
         if degree >= kernel.min_degree and options.derivative_order <= max(kernel.max_derivative, power >= 1):
             found.append(Hyperparameters(kernel, degree))
     if options.degree is not None and options.degree < 1:  # the smooth splines need more polynomial than that

@@ -238,3 +238,10 @@ def test_refit_takes_smoothed_points_for_no_misfit():
     for smoothing in (1.0, np.arange(100) % 2):
         refitted = rbfcore.fit(points, points, kernel="linear", smoothing=smoothing).refit(noise)
         assert abs(refitted(points) - noise).max() > 0.1
+
+
+def test_a_given_degree_in_many_dimensions_tries_no_kernel_that_needs_thousands_of_terms():
+    points, targets = np.random.default_rng(0).random((2, 250, 50))
+    model = rbfcore.fit(points, points[:, 0] - points[:, 1], degree=2)
+    assert model.kernel.min_degree < 2
+    np.testing.assert_allclose(model(targets), targets[:, 0] - targets[:, 1], atol=1e-8)
