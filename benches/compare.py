@@ -144,6 +144,12 @@ def stages(_: argparse.Namespace) -> None:
         print(f"  {stage:36}{spent / whole:5.0%}")
 
 
+def _memory(entry: str) -> float:
+    """Return bytes from Linux's account. Not from getrusage, whose peak a new process inherits from its parent."""
+    status = Path("/proc/self/status")
+    return 1024 * float(status.read_text().split(f"{entry}:")[1].split()[0]) if status.exists() else np.nan
+
+
 def _measure_size(dimension: int, count: int) -> tuple[float, float, float]:
     def wave(x: Array) -> Array:
         return np.sin(3 * x[:, 0]) * np.cos(x.sum(axis=1))
@@ -151,10 +157,7 @@ def _measure_size(dimension: int, count: int) -> tuple[float, float, float]:
     points, targets = np.random.default_rng(0).random((2, count, dimension))
     values = wave(points)
     seconds, head = timed(lambda: rbfcore.interpolate(points, values, targets)[:100_000].copy(), 8)
-    # Not getrusage, whose peak a new process inherits from its parent.
-    status = Path("/proc/self/status")
-    peak = 1024 * float(status.read_text().split("VmHWM:")[1].split()[0]) if status.exists() else np.nan
-    return seconds, peak, root_mean_square(head - wave(targets[:100_000]))
+    return seconds, _memory("VmHWM"), root_mean_square(head - wave(targets[:100_000]))
 
 
 def sizes(_: argparse.Namespace) -> None:
@@ -164,6 +167,24 @@ def sizes(_: argparse.Namespace) -> None:
             seconds, peak, error = fresh.submit(_measure_size, dimension, count).result()
         print(
             f"  {dimension}-D {count:11,}{seconds:8.2f} s{peak / 1e9:6.2f} GB  RMS error {error:.2g}",
+            flush=True,
+        )
+
+
+def _measure_race(name: str, scale: float) -> tuple[float, float]:
+    race = RACES[name](scale).first(1)
+    before = _memory("VmRSS")
+    ((seconds, _),) = race.run().values()
+    return seconds, _memory("VmHWM") - before
+
+
+def growth(_: argparse.Namespace) -> None:
+    print("\nAt ten times the points and targets; memory is the peak beyond the data")
+    for name in ("defaults", "tube", "cube", "six", "noisy"):
+        with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as fresh:
+            (short, less), (long, more) = fresh.map(_measure_race, [name] * 2, [1, 10])
+        print(
+            f"  {name:10}{long / short:5.1f} times as long, {less / 1e6:.0f} to {more / 1e6:.0f} MB",
             flush=True,
         )
 
@@ -210,7 +231,8 @@ def plot(path: Path) -> None:
 
 
 JOBS = {name: partial(_race, name) for name in RACES} | {
-    job.__name__: job for job in (weights, implicit, surveys, small, threads, stages, sizes, neighbors)
+    job.__name__: job
+    for job in (weights, implicit, surveys, small, threads, stages, sizes, growth, neighbors)
 }
 
 
