@@ -28,7 +28,7 @@ from rbfcore._util.warning import held_warnings, warn
 
 _RESONANT = 1e4  # a solution, over what the right-hand sides lead one to expect
 _SAFE_MISFIT = UNRELIABLE / 10
-_SHARPER = 1.2, 1.45, 1.75, 2.1  # factors on a chosen ε, tried in turn
+_SHARPER = 1.2, 1.45, 1.75, 2.1, 2.5, 3.0  # factors on a chosen ε, tried in turn
 _HINTS = {
     "direct": "use a larger epsilon, solver='flat' on up to 200 points, or solver='local'",
     "flat": "use a larger epsilon",
