@@ -81,6 +81,8 @@ def _is_better(mapped: Selection, plain: Selection) -> bool:
     better, at errors that matter.
     """
     before, after = (each.errors.scores(each.validator.floor).mean() for each in (plain, mapped))
+    if not after < before:  # which spares the tests of shape, and their import
+        return False
     if mapped.sites.tree.is_curve or (mapped.sites.tree.is_surface and plain.sites.tree.is_surface):
         after = max(after, np.log(tuning.ANISOTROPY_NEEDLESS[1])) + np.log(tuning.ANISOTROPY_ON_SURFACE)
     return bool(after < before)

@@ -177,10 +177,12 @@ class Tree:
     @functools.cached_property
     def is_curve(self) -> bool:
         """Whether the points follow one curve: the shortest tree that joins a sample has no branch and no leap."""
-        from scipy.sparse.csgraph import minimum_spanning_tree
+        from scipy.sparse import csgraph, csr_array
 
         sample = self.points[self.sample(64)]
-        edges = minimum_spanning_tree(np.linalg.norm(sample[:, None] - sample, axis=2)).tocoo()
+        # Sparse, since SciPy takes a dense entry below 1e-8 for no edge.
+        distances = csr_array(np.linalg.norm(sample[:, None] - sample, axis=2))
+        edges = csgraph.minimum_spanning_tree(distances).tocoo()
         degrees = np.bincount(np.r_[edges.row, edges.col], minlength=1)
         return bool(degrees.max() <= 2 and edges.data.max(initial=0) < 0.2 * edges.data.sum())
 

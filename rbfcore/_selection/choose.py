@@ -141,9 +141,8 @@ def _best_of(
             [best - 2] * (best == min(judged)) + [best - 1, best + 1] + [best + 2] * (best == max(judged))
         )
         pending = [index for index in around if 0 <= index < len(choices) and index not in judged]
-        if (
-            best + 1 in pending and best - 1 in pending
-        ):  # if the smoother one wins, the other need not be tried
+        # If the smoother neighbour wins, the other need not be tried.
+        if best + 1 in pending and best - 1 in pending:
             pending.remove(best - 1)
     return judged[best][1]
 

@@ -7,6 +7,8 @@ from scipy.interpolate import RBFInterpolator
 from scipy.spatial.transform import Rotation
 
 import rbfcore
+from rbfcore._geometry.tree import Tree
+from rbfcore._util.parallel import ALONE
 from rbfcore.franke import F1
 
 
@@ -78,6 +80,14 @@ def test_one_curve_in_space_sets_no_length_across_it(seed, decimals):
     assert rms(rbfcore.interpolate(points, values.round(decimals), targets) - exact) < 1.5 * rms(
         nearest - exact
     )
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1, 1e12])
+def test_a_curve_is_told_in_any_unit(unit):
+    rng = np.random.default_rng(0)
+    along = rng.random(400)
+    assert Tree(unit * np.column_stack([along, np.sin(along), along**2]), ALONE).is_curve
+    assert not Tree(unit * rng.random((400, 3)), ALONE).is_curve
 
 
 def test_a_loop_in_unequal_units_is_still_given_a_metric():
