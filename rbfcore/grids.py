@@ -97,14 +97,12 @@ def to_xarray(
         raise ValueError(
             "std is that of the values, so it cannot be combined with derivative; ask for each alone"
         )
-    metadata, runner = model._metadata, Runner(threads, progress)
-    geographic, reach = isinstance(metadata.coordinates, Geographic), _grid.read_max_distance(max_distance)
+    field, runner = model._main, Runner(threads, progress)
+    geographic, reach = isinstance(field.coordinates, Geographic), _grid.read_max_distance(max_distance)
     axes, centers, seams = model._axes, model._centers, model._main.seams
-    names = _grid.axis_names(metadata.dimension, geographic) if dims is None else np.ravel(dims).tolist()
-    if not len(names) == len(set(names)) == metadata.dimension:
-        raise ValueError(
-            f"dims must be {metadata.dimension} different names, one for each axis, not {dims!r}"
-        )
+    names = _grid.axis_names(field.dimension, geographic) if dims is None else np.ravel(dims).tolist()
+    if not len(names) == len(set(names)) == field.dimension:
+        raise ValueError(f"dims must be {field.dimension} different names, one for each axis, not {dims!r}")
     grid = _grid.Grid.over(
         centers,
         spacing=in_seconds(spacing),

@@ -61,6 +61,11 @@ class Kernel:
         The least degree of added polynomial that guarantees a unique interpolant; -1 if none is needed.
     max_derivative : float
         The highest order of derivative that is continuous everywhere; may be infinite.
+    is_spline : bool
+        Whether the kernel is a polyharmonic spline, which has no shape to choose.
+    spline_power : float
+        The power k of the spline rᵏ that is as rough as this kernel at r = 0. It is infinite for the Gaussian
+        and the other kernels that have every derivative.
 
     Examples
     --------
@@ -72,7 +77,7 @@ class Kernel:
 
     _family: ClassVar[_Family]
     epsilon: float | None
-    _is_spline: ClassVar[bool] = False  # polyharmonic: it has no shape, and `_parameter` is its power
+    is_spline: ClassVar[bool] = False
     _is_compact: ClassVar[bool] = False
     _decays: ClassVar[bool] = True
     _has_flat_limit: ClassVar[bool] = False  # in method="flat"
@@ -103,7 +108,12 @@ class Kernel:
         return math.inf
 
     @property
+    def spline_power(self) -> float:
+        return math.inf
+
+    @property
     def _parameter(self) -> float:
+        """The order, power or smoothness that the compiled formula takes."""
         return 0.0
 
     @property
@@ -111,7 +121,15 @@ class Kernel:
         """Roughly how many multiplications take as long as one value."""
         return 60
 
-    def _with_epsilon(self, epsilon: float | None) -> "Kernel":
+    def with_epsilon(self, epsilon: float | None) -> "Kernel":
+        """Return the same kernel with another shape parameter; None leaves it to be chosen.
+
+        Examples
+        --------
+        >>> from rbfcore.kernels import Matern
+        >>> Matern(order=2.5).with_epsilon(3.0)
+        Matern(epsilon=3.0, order=2.5)
+        """
         return dataclasses.replace(self, epsilon=epsilon)  # type: ignore[type-var]
 
     def __call__(self, r: ArrayLike, *, dimension: int = 2) -> Floats:
@@ -242,6 +260,10 @@ class Matern(Kernel):
         return math.ceil(2 * self.order) - 1
 
     @property
+    def spline_power(self) -> float:
+        return 2 * self.order
+
+    @property
     def _parameter(self) -> float:
         return self.order
 
@@ -270,7 +292,7 @@ class Polyharmonic(Kernel):
 
     power: float
     epsilon: float = dataclasses.field(default=1.0, kw_only=True)
-    _family, _is_spline, _decays = _Family.POLYHARMONIC, True, False
+    _family, is_spline, _decays = _Family.POLYHARMONIC, True, False
 
     def __post_init__(self) -> None:
         self._require_positive("epsilon")
@@ -291,6 +313,10 @@ class Polyharmonic(Kernel):
     @property
     def max_derivative(self) -> float:
         return math.ceil(self.power) - 1
+
+    @property
+    def spline_power(self) -> float:
+        return self.power
 
     @property
     def _parameter(self) -> float:
@@ -331,6 +357,10 @@ class Wendland(Kernel):
     @property
     def max_derivative(self) -> float:
         return self.smoothness
+
+    @property
+    def spline_power(self) -> float:
+        return self.smoothness + 1
 
     @property
     def _parameter(self) -> float:

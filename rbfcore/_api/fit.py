@@ -4,15 +4,16 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from rbfcore._api.measured import fit_measured
+from rbfcore._api.fit_model import fit_model
 from rbfcore._api.methods import METHODS
 from rbfcore._data.anisotropy import read_anisotropy
 from rbfcore._data.axes import Axes, read_axes
 from rbfcore._data.checks import read_data
 from rbfcore._data.inputs import Data
-from rbfcore._data.options import FitOptions, is_auto, read_degree, read_kernel, read_neighbors
+from rbfcore._data.options import is_auto, read_degree, read_kernel, read_neighbors
+from rbfcore._data.request import OUTLIER_POLICIES, Request
 from rbfcore._data.transforms import choose_transform
-from rbfcore._data.treatment import read_treatment
+from rbfcore._data.value_map import read_value_map
 from rbfcore._model.model import Model
 from rbfcore._util.parallel import Runner
 from rbfcore.kernels import Kernel
@@ -117,11 +118,11 @@ def fit(
     True
     """
     runner = Runner(threads, progress)
-    options = read_fit_options(method, kernel, degree, smoothing, neighbors, anisotropy)
-    treatment = read_treatment(limits, transform, outliers, period)
+    request = read_request(
+        method, kernel, degree, smoothing, neighbors, period, anisotropy, limits, transform, outliers
+    )
     data, axes = read_fit_data(points, values, smoothing, nan_policy)
-    coordinates = choose_transform(data.points, rescale, geographic)
-    return fit_measured(data, coordinates, method, options, treatment, runner, axes)
+    return fit_model(data, choose_transform(data.points, rescale, geographic), request, runner, axes)
 
 
 def read_fit_data(points: Any, values: Any, smoothing: Any, nan_policy: str) -> tuple[Data, Axes]:
@@ -131,20 +132,34 @@ def read_fit_data(points: Any, values: Any, smoothing: Any, nan_policy: str) -> 
     return read_data(points, values, smoothing=amounts, nan_policy=nan_policy, by_column=True), axes
 
 
-def read_fit_options(
-    method: Any, kernel: Any, degree: Any, smoothing: Any, neighbors: Any, anisotropy: Any = "auto"
-) -> FitOptions:
+def read_request(
+    method: Any,
+    kernel: Any,
+    degree: Any,
+    smoothing: Any,
+    neighbors: Any,
+    period: Any,
+    anisotropy: Any,
+    limits: Any,
+    transform: Any,
+    outliers: Any,
+) -> Request:
     """Check the options of `fit` that do not depend on the data."""
     if not isinstance(method, str) or (method != "auto" and method not in METHODS):
         hint = (
             "; 'implicit' needs the targets, so it works only in interpolate" if method == "implicit" else ""
         )
         raise ValueError(f"unknown method {method!r}; the names are auto, {', '.join(METHODS)}{hint}")
-    fixed = None if is_auto(kernel) else read_kernel(kernel, allow_flat=method == "flat")
-    return FitOptions(
-        fixed,
+    if not isinstance(outliers, str) or outliers not in OUTLIER_POLICIES:
+        raise ValueError(f"outliers must be 'warn', 'omit' or 'keep', not {outliers!r}")
+    return Request(
+        None if is_auto(kernel) else read_kernel(kernel, allow_flat=method == "flat"),
         read_degree(degree),
         read_neighbors(neighbors),
-        is_auto(smoothing),
+        method,
+        auto_smoothing=is_auto(smoothing),
         anisotropy=read_anisotropy(anisotropy),
+        value_map=read_value_map(limits, transform),
+        outliers=outliers,
+        period=period,
     )

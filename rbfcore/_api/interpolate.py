@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rbfcore._api.fit import read_fit_data, read_fit_options
-from rbfcore._api.measured import fit_measured
-from rbfcore._data.anisotropy import read_anisotropy
+from rbfcore._api.fit import read_fit_data, read_request
+from rbfcore._api.fit_model import fit_model
 from rbfcore._data.columns import for_each_part, split_by_gaps
 from rbfcore._data.derivatives import read_operator
 from rbfcore._data.inputs import Data
+from rbfcore._data.request import Request
 from rbfcore._data.screening import screen
 from rbfcore._data.transforms import CoordinateTransform, choose_transform
-from rbfcore._data.treatment import Treatment, read_treatment
 from rbfcore._methods.implicit.api import implicit, refuse_explicit_options
 from rbfcore._util.arrays import Floats, Values
 from rbfcore._util.parallel import Runner
@@ -78,29 +77,30 @@ def interpolate(
     >>> rbfcore.interpolate(points, points[:, 0] * points[:, 1], [[0.5, 0.4]]).round(6)
     array([0.2])
     """
-    runner, treatment = Runner(threads, progress), read_treatment(limits, transform, outliers, period)
-    is_implicit = isinstance(method, str) and method == "implicit"
+    runner, is_implicit = Runner(threads, progress), isinstance(method, str) and method == "implicit"
     if is_implicit:
         refuse_explicit_options(derivative, smoothing)
-        if (asked := read_anisotropy(anisotropy)) is not None and asked is not False:
-            raise ValueError("method='implicit' has no anisotropy; use the default method")
-        Treatment(outliers="keep", period=period).refuse("method='implicit'", "the default method")
-    options = read_fit_options(
-        "auto" if is_implicit else method, kernel, degree, smoothing, neighbors, anisotropy
+        method = "auto"
+    request = read_request(
+        method, kernel, degree, smoothing, neighbors, period, anisotropy, limits, transform, outliers
     )
+    if is_implicit and request.anisotropy is not None and request.anisotropy is not False:
+        raise ValueError("method='implicit' has no anisotropy; use the default method")
+    if is_implicit and period is not None:
+        raise ValueError("method='implicit' cannot honour period; use the default method")
     data, axes = read_fit_data(points, values, smoothing, nan_policy)
     coordinates = choose_transform(data.points, rescale, geographic)
     table, shape = axes.read_targets(targets, data.points.shape[1])
     if is_implicit:
         choices = {"kernel": kernel, "degree": degree, "neighbors": neighbors, "progress": progress}
         found = _implicitly(
-            data, table, coordinates, treatment, runner, rescale=rescale, geographic=geographic, **choices
+            data, table, coordinates, request, runner, rescale=rescale, geographic=geographic, **choices
         )
         return data.value_shape.restore(found, shape)
     operator = read_operator(derivative, data.points.shape[1], shape)
     if operator.order:
-        options = dataclasses.replace(options, derivative_order=operator.order)
-    model = fit_measured(data, coordinates, method, options, treatment, runner, axes)
+        request = dataclasses.replace(request, derivative_order=operator.order)
+    model = fit_model(data, coordinates, request, runner, axes)
     return model._apply(operator, table, shape, runner)
 
 
@@ -108,13 +108,13 @@ def _implicitly(
     data: Data,
     targets: Values,
     coordinates: CoordinateTransform,
-    treatment: Treatment,
+    request: Request,
     runner: Runner,
     **options: Any,
 ) -> Floats:
     """Return the (targets, columns) results of one implicit system for each set of columns with the same gaps."""
     shape, out = data.value_shape, np.empty((len(targets), data.value_shape.columns))
-    entries, parts = zip(*split_by_gaps(screen(data, coordinates, None, treatment, runner)[0]), strict=True)
+    entries, parts = zip(*split_by_gaps(screen(data, coordinates, None, request, runner)[0]), strict=True)
     points = np.full((data.given, data.points.shape[1]), np.nan)  # with the user's rows, for messages
     points[data.row_numbers()] = data.points
 
@@ -127,4 +127,4 @@ def _implicitly(
         )
 
     for_each_part(solve, entries, lambda some: shape.name(some, data.labels), runner)
-    return treatment.value_map.values(out)
+    return request.value_map.values(out)

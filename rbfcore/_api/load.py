@@ -1,23 +1,21 @@
 """`load`: from a saved file to a model."""
 
+import functools
 import os
 from typing import Any
 
 import numpy as np
 
-from rbfcore._api.measured import FitRecipe
+from rbfcore._api.fit_model import FitRecipe
 from rbfcore._api.methods import APPROXIMANTS, restore_approximant
-from rbfcore._api.periodic import period_of
 from rbfcore._data.axes import Axes
 from rbfcore._data.inputs import ValueShape
-from rbfcore._data.seams import Seams
-from rbfcore._data.treatment import OUTLIER_POLICIES, Treatment
+from rbfcore._data.request import OUTLIER_POLICIES, Request
 from rbfcore._data.value_map import NO_MAP, ValueMap
 from rbfcore._geometry.periodic import PeriodicBox
 from rbfcore._model.archive import read_state
-from rbfcore._model.context import Context, usual_treatment
+from rbfcore._model.context import Context
 from rbfcore._model.field import Field
-from rbfcore._model.metadata import Metadata
 from rbfcore._model.model import Model
 from rbfcore._util.stored import Stored
 
@@ -60,67 +58,54 @@ def load(path: str | os.PathLike[str]) -> Model:
         raise ValueError(f"cannot load {os.fspath(path)}: {error}") from None
 
 
-def _restore_field(method: str, stored: Stored, value_map: ValueMap, box: PeriodicBox | None) -> Field:
+def _restore_field(
+    method: str, stored: Stored, value_map: ValueMap = NO_MAP, box: PeriodicBox | None = None
+) -> Field:
     stored.require(method in APPROXIMANTS, f"unknown method {method!r}")
-    setting = stored.part("setting")
-    metadata = Metadata.from_state(setting)
-    sites, columns = len(metadata.rows.first), metadata.value_shape.columns
-    dimension = metadata.coordinates.working_dimension(metadata.dimension)
-    approximant = restore_approximant(method, stored.part("surface"), sites, dimension, columns)
-    count = sites if metadata.centers is None else len(metadata.centers)
-    stored.require(count == len(approximant.centers), "the centers do not match the rows")
-    stored.require(box is None or count == sites, "the seams do not match the rows")
-    return Field(
-        approximant,
-        metadata,
-        value_map,
-        None if value_map.is_identity else setting.floats("site_values", sites, columns),
-        None if box is None else Seams.from_state(setting.part("seams"), box, sites),
-    )
+    return Field.from_state(stored, functools.partial(restore_approximant, method), value_map, box)
 
 
 def restore_model(method: str, state: dict[str, Any]) -> Model:
     """Rebuild a model from `Model._state`, checking all of it."""
     stored = Stored(state)
     if not stored.has("context"):
-        field = _restore_field(method, stored, NO_MAP, None)
-        return Model(field.approximant, field.metadata)
-    own, first = stored.part("context"), Metadata.from_state(stored.part("setting"))
+        return Model([_restore_field(method, stored)])
+    own = stored.part("context")
+    value_map, policy = ValueMap.from_state(own.part("map")), own.text("policy")
+    stored.require(policy in OUTLIER_POLICIES, f"unknown policy {policy!r} for outliers")
+    request, recipe, box = Request(value_map=value_map, outliers=policy), None, None
+    if own.has("recipe"):
+        recipe, request = FitRecipe.from_state(own.part("recipe"), stored.part("setting"), request)
+        box = recipe.box
+    first = _restore_field(method, stored, value_map, box)
     common = first.dimension, first.rows.given, first.value_shape.is_complex
     shape = ValueShape(tuple(own.indices("value_shape", None, below=2**31).tolist()), common[2])
     owners = own.indices("owners", shape.size, below=shape.size)
     entries = [np.flatnonzero(owners == number) for number in range(owners.max(initial=0) + 1)]
-    recipe = (
-        FitRecipe.from_state(own.part("recipe"), first.rows.given, first.dimension)
-        if own.has("recipe")
-        else None
-    )
-    box, policy = None if recipe is None else recipe.box, own.text("policy")
-    treatment = Treatment(ValueMap.from_state(own.part("map")), policy, period_of(box))
     parts = [
         own.part(name) if own.has(name) else stored for name in map("field{}".format, range(len(entries)))
     ]
     stored.require(parts.count(stored) == 1, "a field is missing")
     fields = [
-        _restore_field(method if part is stored else part.text("method"), part, treatment.value_map, box)
+        first if part is stored else _restore_field(part.text("method"), part, value_map, box)
         for part in parts
     ]
-    for metadata, some in zip((field.metadata for field in fields), entries, strict=True):
-        sizes = metadata.dimension, metadata.rows.given, metadata.value_shape.is_complex
-        stored.require(sizes == common and metadata.value_shape.size == len(some), "the fields do not match")
-    stored.require(policy in OUTLIER_POLICIES, f"unknown policy {policy!r} for outliers")
+    for field, some in zip(fields, entries, strict=True):
+        sizes = field.dimension, field.rows.given, field.value_shape.is_complex
+        stored.require(sizes == common and field.value_shape.size == len(some), "the fields do not match")
     is_fit = all(field.approximant.interpolates for field in fields)
     stored.require(
-        is_fit or (treatment == usual_treatment(False) and recipe is None), "only a fit has such options"
+        is_fit or (policy == "keep" and value_map.is_identity and recipe is None),
+        "only a fit has such options",
     )
     stored.require(recipe is not None or (policy != "omit" and len(fields) == 1), "the recipe is missing")
     context = Context(
         shape,
-        treatment,
+        request,
         Axes.from_state(own.part("axes"), first.dimension),
         own.indices("outliers", None, below=first.rows.given).astype(np.intp),
         own.optional_texts("labels", shape.shape[0] if shape.shape else 1),
         tuple(entries) if len(entries) > 1 else None,
         recipe,
     )
-    return Model._of(fields, context)
+    return Model(fields, context)

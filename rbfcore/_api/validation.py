@@ -10,8 +10,9 @@ from rbfcore._data.axes import read_axes
 from rbfcore._data.checks import read_data
 from rbfcore._data.columns import for_each_part, split_by_gaps
 from rbfcore._data.inputs import Data
-from rbfcore._data.options import FitOptions, read_degree, read_kernel, resolve_degree
+from rbfcore._data.options import read_degree, read_kernel, resolve_degree
 from rbfcore._data.proportions import RESCALE_HINT, check_proportions
+from rbfcore._data.request import Request
 from rbfcore._data.sites import gather_sites
 from rbfcore._selection.choose import best_shape
 from rbfcore._solvers.dense import check_dense_size, cross_validate
@@ -79,10 +80,10 @@ def select_shape(
     ('gaussian', 0.3)
     """
     runner, found, limits = Runner(threads, progress), read_kernel(kernel), _read_bounds(bounds)
-    options = FitOptions(found, read_degree(degree))
+    request = Request(found, read_degree(degree))
     sites = gather_sites(read_data(read_axes(points, values)[0], values, nan_policy=nan_policy), runner)
     check_proportions(sites.points, sites.tree.low, sites.tree.high, RESCALE_HINT)
-    return found if found._is_spline else best_shape(sites, "dense", options, runner, limits)
+    return found if found.is_spline else best_shape(sites, "dense", request, runner, limits)
 
 
 def loocv(
@@ -129,7 +130,7 @@ def loocv(
     array([-1. , -1.5,  3. , -2. ])
     """
     runner, found = Runner(threads, progress), read_kernel(kernel)
-    options = FitOptions(found, read_degree(degree))
+    request = Request(found, read_degree(degree))
     points = read_axes(points, values)[0]
     data = read_data(points, values, smoothing=smoothing, nan_policy=nan_policy, by_column=True)
     check_dense_size(len(data.points), "loocv", "use the loo_error of fit(..., method='patches')")
@@ -137,17 +138,17 @@ def loocv(
     residuals = np.empty((data.given, shape.columns))
 
     def fill(part: int, inner: Runner) -> None:
-        residuals[:, shape.real_columns(entries[part])] = _residuals(parts[part], found, options, inner)
+        residuals[:, shape.real_columns(entries[part])] = _residuals(parts[part], found, request, inner)
 
     for_each_part(fill, entries, lambda some: shape.name(some, data.labels), runner)
     return shape.restore(residuals, (data.given,))
 
 
-def _residuals(data: Data, kernel: Kernel, options: FitOptions, runner: Runner) -> Floats:
+def _residuals(data: Data, kernel: Kernel, request: Request, runner: Runner) -> Floats:
     sites = gather_sites(data, runner, merge=data.smoothing is None or not data.smoothing.all())
     check_proportions(sites.points, sites.tree.low, sites.tree.high, RESCALE_HINT)
-    shaped = kernel if kernel.epsilon else best_shape(sites, "dense", options, runner)
-    used_degree = resolve_degree(shaped, options.degree, sites.dimension, len(sites))
+    shaped = kernel if kernel.epsilon else best_shape(sites, "dense", request, runner)
+    used_degree = resolve_degree(shaped, request.degree, sites.dimension, len(sites))
     basis = Basis.around(shaped, used_degree, sites.points)
     residuals = sites.rows.scatter(cross_validate(basis, sites.values, sites.smoothing, runner)[1])
     kept = slice(None) if data.rows is None else data.rows

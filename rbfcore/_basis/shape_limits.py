@@ -23,7 +23,7 @@ def narrowest(kernel: Kernel, dimension: int, overlap: float = _LEAST_OVERLAP) -
     if not kernel._decays:
         return np.inf
     arguments = np.geomspace(1e-3, 100, 500)
-    unit = kernel._with_epsilon(1.0)
+    unit = kernel.with_epsilon(1.0)
     return float(arguments[np.argmax(unit(arguments, dimension=dimension) < overlap * unit(0.0))])
 
 
@@ -41,7 +41,7 @@ def warn_of_shape(kernel: Kernel, fault: str, spacing: float) -> None:
 
 def check_shape(kernel: Kernel, tree: Tree, *, flat_too: bool = False) -> bool:
     """Warn if the user's kernel is too narrow or, where no residual can tell, too flat. Tell whether it is."""
-    if kernel._is_spline or not kernel.epsilon or len(tree.points) < 2:
+    if kernel.is_spline or not kernel.epsilon or len(tree.points) < 2:
         return False
     spacing = tree.spacing()
     is_narrow = kernel.epsilon * spacing > narrowest(kernel, tree.points.shape[1])
@@ -62,5 +62,5 @@ def search_shape(
 ) -> float:
     """Return ε times `spacing`, within the bounds, for which the kernel has the least score."""
     return minimize_on_log_scale(
-        lambda shape: score(kernel._with_epsilon(shape / spacing)), *bounds, steps, halvings, runner
+        lambda shape: score(kernel.with_epsilon(shape / spacing)), *bounds, steps, halvings, runner
     )

@@ -11,12 +11,12 @@ from rbfcore.kernels import Kernel
 
 def is_scale_free(kernel: Kernel, degree: int) -> bool:
     """Tell whether the polynomials absorb a change of scale, so that local units may be used for r."""
-    return kernel._is_spline and (degree >= kernel.min_degree or kernel._parameter % 2 != 0)
+    return kernel.is_spline and (degree >= kernel.min_degree or kernel.spline_power % 2 != 0)
 
 
 def is_indefinite(kernel: Kernel, degree: int) -> bool:
     """Tell whether the system needs pivoting. A multiquadric's does not, even without its constant."""
-    return kernel._is_spline and degree < kernel.min_degree
+    return kernel.is_spline and degree < kernel.min_degree
 
 
 def kernel_rate(kernel: Kernel, degree: int, scale: float) -> float:
@@ -29,7 +29,7 @@ def smoothing_units(kernel: Kernel, degree: int, scale: Any) -> Any:
     """Return what turns the user's smoothing into that of a subdomain of this scale."""
     if is_scale_free(kernel, degree):
         assert kernel.epsilon is not None
-        return (kernel.epsilon * scale) ** -kernel._parameter
+        return (kernel.epsilon * scale) ** -kernel.spline_power
     return 1.0
 
 

@@ -4,7 +4,7 @@ import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 
 from rbfcore._data.options import is_auto
-from rbfcore._data.treatment import OUTLIER_POLICIES
+from rbfcore._data.request import OUTLIER_POLICIES
 from rbfcore._io.reading.cells import SPACES
 from rbfcore._io.reading.table import Dialect
 from rbfcore.kernels import _BY_NAME

@@ -91,7 +91,7 @@ def _estimate(
         data = source.origin.data
         names = "method", "degree", "neighbors", "rescale", "geographic", "limits", "transform", "outliers"
         choices = {name: vars(options)[name] for name in names} | running
-        choices |= {"kernel": recipe.fit_options.kernel or "auto", "nan_policy": "omit"}
+        choices |= {"kernel": recipe.request.kernel or "auto", "nan_policy": "omit"}
         return rbfcore.interpolate(
             data.points, data.values, nodes, **choices
         ), f"implicit, {options.kernel} kernel"

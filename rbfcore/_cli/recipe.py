@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from rbfcore._api.fit import read_fit_options
-from rbfcore._data.options import FitOptions, is_auto
-from rbfcore._data.treatment import Treatment, read_treatment
+from rbfcore._api.fit import read_request
+from rbfcore._data.options import is_auto
+from rbfcore._data.request import Request
 from rbfcore._util.parallel import Runner
 from rbfcore.kernels import _BY_NAME, Kernel, Polyharmonic, _as_kernel
 
@@ -19,7 +19,7 @@ _POWER = re.compile(r"r\^?(\d+\.?\d*)")
 
 def kernel_option(kernel: Kernel) -> str:
     """Return what follows ``--kernel`` to get this kernel."""
-    return f"r{kernel._parameter:g}" if kernel._is_spline and kernel.name not in _BY_NAME else kernel.name
+    return f"r{kernel.spline_power:g}" if kernel.is_spline and kernel.name not in _BY_NAME else kernel.name
 
 
 def _kernel(options: Namespace) -> Kernel | str:
@@ -29,7 +29,7 @@ def _kernel(options: Namespace) -> Kernel | str:
         return "auto"
     power = _POWER.fullmatch(options.kernel)
     kernel = Polyharmonic(float(power[1])) if power else _as_kernel(options.kernel.lower().replace("-", "_"))
-    return kernel if options.epsilon is None else kernel._with_epsilon(options.epsilon)
+    return kernel if options.epsilon is None else kernel.with_epsilon(options.epsilon)
 
 
 def _anisotropy(words: list[str]) -> Any:
@@ -62,9 +62,7 @@ def dimension_of(options: Namespace) -> int | None:
 class Recipe:
     """The options of the fit that do not depend on the data, checked."""
 
-    method: str
-    fit_options: FitOptions
-    treatment: Treatment
+    request: Request
     runner: Runner
     is_planar: bool  # whether distances are those of the plane, for want of an option that says otherwise
 
@@ -77,11 +75,18 @@ def read_recipe(options: Namespace) -> Recipe:
     if options.method == "implicit" and options.period:
         raise ValueError("--method implicit has no --period; use the default method")
     return Recipe(
-        options.method,
-        read_fit_options(
-            method, _kernel(options), options.degree, options.smoothing, options.neighbors, anisotropy
+        read_request(
+            method,
+            _kernel(options),
+            options.degree,
+            options.smoothing,
+            options.neighbors,
+            options.period,
+            anisotropy,
+            options.limits,
+            options.transform,
+            options.outliers,
         ),
-        read_treatment(options.limits, options.transform, options.outliers, options.period),
         Runner(options.threads, False if options.quiet else None),
         not (options.geographic or options.rescale or options.period or isinstance(anisotropy, np.ndarray)),
     )

@@ -32,11 +32,11 @@ def is_model(path: str) -> bool:
 
 
 def is_geographic(model: Model) -> bool:
-    return isinstance(model._metadata.coordinates, Geographic)
+    return isinstance(model._main.coordinates, Geographic)
 
 
 def period(model: Model) -> Any:
-    return model._context.treatment.period
+    return model._context.request.period
 
 
 def save(model: Model, labels: Legend, path: str) -> None:
@@ -47,7 +47,7 @@ def save(model: Model, labels: Legend, path: str) -> None:
 def load(path: str) -> tuple[Model, Legend]:
     """Read a model. One that was saved from Python has the names of its frames, or else the usual ones."""
     model = rbfcore.load(path)
-    dimension, shape = model._metadata.dimension, model._value_shape
+    dimension, shape = model._main.dimension, model._value_shape
     if shape.is_complex or model._axes.clocks:
         raise ValueError(
             f"{path} has complex values or dates, which the command lacks; evaluate it in Python"

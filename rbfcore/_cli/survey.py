@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbfcore._api.measured import fit_measured
+from rbfcore._api.fit_model import fit_model
 from rbfcore._cli.arguments import dialect
 from rbfcore._cli.columns import ColumnOptions, choose_columns
 from rbfcore._cli.matching import target_columns
@@ -50,9 +50,10 @@ class Survey:
     account: str
 
     def fit(self, recipe: Recipe, derivative_order: int = 0) -> Model:
-        fit_options = dataclasses.replace(recipe.fit_options, derivative_order=derivative_order)
-        how = recipe.method, fit_options, recipe.treatment, recipe.runner
-        return fit_measured(self.data, self.coordinates, *how, Axes.named(self.labels.coordinates))
+        request = dataclasses.replace(recipe.request, derivative_order=derivative_order)
+        return fit_model(
+            self.data, self.coordinates, request, recipe.runner, Axes.named(self.labels.coordinates)
+        )
 
 
 def _smoothing(options: Namespace, table: InputTable) -> tuple[float, int | None]:

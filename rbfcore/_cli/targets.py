@@ -8,7 +8,7 @@ import numpy as np
 from rbfcore._cli.hull import within_hull
 from rbfcore._cli.survey import Legend
 from rbfcore._data.grid import Grid, bounding_box
-from rbfcore._data.periods import read_period
+from rbfcore._data.options import read_period
 from rbfcore._data.reach import within_reach
 from rbfcore._geometry.periodic import PeriodicBox
 from rbfcore._io import crs

@@ -11,13 +11,13 @@ from rbfcore._cli.messages import in_command_terms, narrator
 from rbfcore._cli.recipe import Recipe, dimension_of, kernel_option, read_recipe
 from rbfcore._data.columns import take_entries
 from rbfcore._data.inputs import Data
-from rbfcore._data.options import FitOptions, resolve_degree
+from rbfcore._data.options import resolve_degree
+from rbfcore._data.request import Request
 from rbfcore._data.seams import margins_for, with_images
 from rbfcore._data.sites import Sites, gather_sites
 from rbfcore._model.field import Field
-from rbfcore._selection.choose import candidates, make_validator
+from rbfcore._selection.choose import candidates, complete, make_validator
 from rbfcore._selection.cross_validation import CrossValidator, DenseValidator, Hyperparameters
-from rbfcore._selection.parameters import complete
 from rbfcore._solvers.neighborhoods import default_patch_size
 from rbfcore._util.arrays import Floats
 from rbfcore._util.parallel import ALONE, Runner
@@ -35,16 +35,16 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def _candidates(
-    validator: CrossValidator, fit_options: FitOptions, chosen: Hyperparameters
+    validator: CrossValidator, request: Request, chosen: Hyperparameters
 ) -> list[Hyperparameters]:
     """Return the splines that `fit` tries and the usual smooth kernels, with the fit's own choice among them."""
 
     def with_degree(kernel: Kernel) -> Hyperparameters:
         return Hyperparameters(
-            kernel, resolve_degree(kernel, fit_options.degree, validator.sites.dimension, validator.size)
+            kernel, resolve_degree(kernel, request.degree, validator.sites.dimension, validator.size)
         )
 
-    splines = [choice for choice in candidates(validator, fit_options) if choice.kernel._is_spline]
+    splines = [choice for choice in candidates(validator, request) if choice.kernel.is_spline]
     found = {kernel_option(choice.kernel): choice for choice in [*splines, *map(with_degree, _SHAPED)]}
     return list({**found, kernel_option(chosen.kernel): chosen}.values())
 
@@ -58,40 +58,40 @@ def _in_units(errors: Floats | None, validator: CrossValidator) -> float | None:
 
 def _sites(data: Data, field: Field, is_noisy: bool, runner: Runner) -> Sites:
     """Return what a field was fitted to: its own rows and transformed values, in its own coordinates."""
-    data = data.at(data.positions(field.metadata.rows.used()))
+    data = data.at(data.positions(field.rows.used()))
     data = dataclasses.replace(data, values=field.value_map.inverse(data.values))
     if field.seams is not None:
         box, count = field.seams.box, default_patch_size(data.points.shape[1], 0, is_noisy)
-        data = with_images(data, box, margins_for(data, box, field.metadata.coordinates, count, runner))
+        data = with_images(data, box, margins_for(data, box, field.coordinates, count, runner))
     with held_warnings():  # the fit has just given them
-        return gather_sites(field.metadata.coordinates.apply(data), runner, noisy=is_noisy)
+        return gather_sites(field.coordinates.apply(data), runner, noisy=is_noisy)
 
 
 def _comparison(data: Data, field: Field, subject: str, recipe: Recipe) -> Table:
-    fit_options, runner, fitted = recipe.fit_options, recipe.runner, field.approximant
-    sites = _sites(data, field, fit_options.auto_smoothing, runner)
+    request, runner, fitted = recipe.request, recipe.runner, field.approximant
+    sites = _sites(data, field, request.auto_smoothing, runner)
     if len(sites) < 3:
         raise ValueError(f"cross-validation needs at least 3 different points, and there are {len(sites)}")
-    validator = make_validator(sites, fitted.method, dataclasses.replace(fit_options, kernel=None))
-    smoothing = float(field.metadata.smoothing) if fit_options.auto_smoothing else None
+    validator = make_validator(sites, fitted.method, dataclasses.replace(request, kernel=None))
+    smoothing = float(field.smoothing) if request.auto_smoothing else None
     chosen = Hyperparameters(fitted.kernel, fitted.degree, smoothing)
 
     def judge(candidate: Hyperparameters) -> dict[str, object]:
         choice = chosen
         if candidate is not chosen:
-            choice = complete(validator, candidate, fit_options.auto_smoothing, ALONE)
+            choice = complete(validator, candidate, request.auto_smoothing, ALONE)
         errors = validator.errors(choice)
         return {
             "kernel": kernel_option(choice.kernel),
             "degree": choice.degree,
-            "epsilon": None if choice.kernel._is_spline else choice.kernel.epsilon,
-            **({"smoothing": choice.smoothing} if fit_options.auto_smoothing else {}),
+            "epsilon": None if choice.kernel.is_spline else choice.kernel.epsilon,
+            **({"smoothing": choice.smoothing} if request.auto_smoothing else {}),
             "leave-one-out": _in_units(errors.left_out, validator),
             **({} if errors.in_gaps is None else {"in-gaps": _in_units(errors.in_gaps, validator)}),
             "": "chosen" * (candidate is chosen),
         }
 
-    rows = runner.map(judge, _candidates(validator, fit_options, chosen), "cross-validating")
+    rows = runner.map(judge, _candidates(validator, request, chosen), "cross-validating")
     scope = "all" if isinstance(validator, DenseValidator) else "a sample of"
     title = f"Root mean square errors of {subject}, at {scope} {field.size:,} sites"
     note = "in-gaps is the error with all the near points left out too; the choice weighs both."

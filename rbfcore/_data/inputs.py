@@ -146,6 +146,10 @@ class Data:
             rows=self.numbered(positions),
         )
 
+    def smoothed(self, amount: float | None) -> "Data":
+        """Return the data with this smoothing in every row. None or 0 keeps their own."""
+        return dataclasses.replace(self, smoothing=np.full(len(self.points), amount)) if amount else self
+
     def points_in(self, rows: Indices) -> Floats:
         """Return the points in some of the user's rows, none of which was dropped."""
         return self.points[self.positions(rows)]

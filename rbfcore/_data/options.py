@@ -1,8 +1,11 @@
-"""The user's choices of kernel, degree and neighbours, checked, and their defaults."""
+"""The user's choices of kernel, degree, neighbours and period, checked, and their defaults."""
 
+import numbers
 import operator
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 from rbfcore._basis.polynomials import MAX_DEGREE, MAX_TERMS, term_count
 from rbfcore._util.arrays import Floats
@@ -46,6 +49,30 @@ def read_neighbors(neighbors: Any) -> int | None:
     return None if neighbors is None else whole_number(neighbors, "neighbors", 1, ", or None")
 
 
+def read_period(period: Any, dimension: int) -> Floats | None:
+    """Return each axis's period, with 0 where it has none; or None if no axis has one."""
+    if period is None:
+        return None
+    listed = period.tolist() if isinstance(period, np.ndarray) else period
+    if dimension == 1 and isinstance(listed, numbers.Real):
+        listed = [listed]
+    if isinstance(listed, str | bytes) or not isinstance(listed, Sequence) or len(listed) != dimension:
+        example = (360,) + (None,) * (dimension - 1)
+        raise ValueError(
+            f"period must have a length or None for each of the {dimension} axes, such as {example}; got {period!r}"
+        )
+    for axis, length in enumerate(listed):
+        if length is None:
+            continue
+        fault = f"the period of axis {axis} must be a positive, finite number or None, not {length!r}"
+        if isinstance(length, bool) or not isinstance(length, numbers.Real):
+            raise TypeError(fault)
+        if not 0 < float(length) < np.inf:
+            raise ValueError(fault)
+    periods = np.array([length or 0 for length in listed], np.float64)
+    return periods if periods.any() else None
+
+
 def resolve_degree(kernel: Kernel, degree: int | None, dimension: int, count: int) -> int:
     """Return the degree to use on `count` points: the kernel's own if None, and lower if they are too few.
 
@@ -77,16 +104,3 @@ def resolve_neighbors(neighbors: int | None, default: int, count: int) -> int:
 def default_neighbors(dimension: int, degree: int) -> int:
     """Return a stencil size that leaves the kernel as many points as the polynomial takes."""
     return max(30, min(15 * dimension, 120), 2 * term_count(dimension, min(degree, MAX_DEGREE)))
-
-
-@dataclass(frozen=True)
-class FitOptions:
-    """What the user fixed in a call to `fit`; None is left to the method."""
-
-    kernel: Kernel | None = None
-    degree: int | None = None
-    neighbors: int | None = None
-    auto_smoothing: bool = False
-    derivative_order: int = 0  # of what will be asked of the fit, where that is known
-    anisotropy: bool | Floats | None = None
-    is_guarded: bool = False  # whether a kernel that is fixed here was chosen, and so may give way to others

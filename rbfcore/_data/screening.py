@@ -7,17 +7,42 @@ import numpy as np
 from rbfcore._data.columns import split_by_gaps
 from rbfcore._data.inputs import Data, with_gaps
 from rbfcore._data.outliers import LEAST_POINTS, find_outliers
+from rbfcore._data.request import Request
 from rbfcore._data.seams import margins_for, with_images
-from rbfcore._data.switched_off import switched_on
 from rbfcore._data.transforms import CoordinateTransform
-from rbfcore._data.treatment import Treatment
 from rbfcore._data.value_map import ValueMap
 from rbfcore._geometry.periodic import PeriodicBox
-from rbfcore._util.arrays import Indices, Mask
+from rbfcore._util import tuning
+from rbfcore._util.arrays import Floats, Indices, Mask
 from rbfcore._util.parallel import Runner
 from rbfcore._util.warning import list_rows, warn
 
 NO_OUTLIERS: Indices = np.empty(0, np.intp)
+
+
+def most_smoothing(least: float, count: int, spans: Floats) -> float:
+    """Return the smoothing past which a point is off, given the least, the number of points and their box's sides.
+
+    Smoothing has the kernel's units, and for a thin plate those are of the spacing squared.
+    """
+    spacing = float(spans.max()) / count ** (1 / len(spans))
+    return tuning.SWITCHED_OFF * max(least, float(np.clip(spacing, 1, tuning.SWITCHED_OFF**0.5)) ** 2)
+
+
+def switched_on(data: Data, coordinates: CoordinateTransform) -> Data:
+    """Return the data without the points that are off, unless some column would be left with none.
+
+    A huge smoothing is how SciPy's users leave a point out. A given kernel all but ignores such a point, but the
+    choice of a kernel and the search for outliers would not, so there it counts as masked.
+    """
+    if data.smoothing is None or data.smoothing.max() <= tuning.SWITCHED_OFF:
+        return data
+    spans = np.ptp(coordinates.forward(data.points), axis=0)
+    is_on = data.smoothing <= most_smoothing(float(data.smoothing.min()), len(data.points), spans)
+    if is_on.all() or np.isnan(data.values[is_on]).all(axis=0).any():
+        return data
+    kept = data.at(np.flatnonzero(is_on))
+    return kept if data.smoothing[is_on].any() else dataclasses.replace(kept, smoothing=None)
 
 
 def _search(
@@ -73,11 +98,11 @@ def screen(
     data: Data,
     coordinates: CoordinateTransform,
     box: PeriodicBox | None,
-    treatment: Treatment,
+    request: Request,
     runner: Runner,
 ) -> tuple[Data, Indices]:
     """Return the data to fit, with gaps for the outliers that are omitted, and the user's rows of all outliers."""
-    value_map, policy, given = treatment.value_map, treatment.outliers, data
+    value_map, policy, given = request.value_map, request.outliers, data
 
     def without(marks: Mask) -> Data:
         return dataclasses.replace(data, values=with_gaps(data.values, data.value_shape, marks))

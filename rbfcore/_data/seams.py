@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from rbfcore._basis.leibniz import product
+from rbfcore._basis.operators import product
 from rbfcore._data.inputs import Data
 from rbfcore._data.transforms import CoordinateTransform
 from rbfcore._geometry.periodic import PeriodicBox

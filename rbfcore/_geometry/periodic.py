@@ -34,6 +34,11 @@ class PeriodicBox:
     def axes(self) -> Indices:
         return np.flatnonzero(self.periods)
 
+    @property
+    def as_given(self) -> tuple[float | None, ...]:
+        """The `period` argument that the box stands for."""
+        return tuple(length or None for length in self.periods.tolist())
+
     def wrap(self, points: Floats) -> Floats:
         """Return finite points moved into the box by whole periods. Those inside keep their bits."""
         wrapped = np.array(points, np.float64, order="C")

@@ -15,8 +15,7 @@ from rbfcore._data.axes import read_axes
 from rbfcore._data.checks import read_points
 from rbfcore._data.derivatives import is_operator_list, read_operator
 from rbfcore._data.inputs import Data
-from rbfcore._data.options import read_degree, read_kernel, read_neighbors
-from rbfcore._data.periods import read_period
+from rbfcore._data.options import read_degree, read_kernel, read_neighbors, read_period
 from rbfcore._data.proportions import check_mesh_proportions
 from rbfcore._data.sites import gather_sites
 from rbfcore._data.times import in_seconds
@@ -150,7 +149,7 @@ def _matrices(
     check_mesh_proportions(sites.tree)
     check_shape(kernel, sites.tree, flat_too=True)
     if kernel.epsilon is None:
-        kernel = kernel._with_epsilon(_PLAIN_SHAPE / sites.tree.spacing())
+        kernel = kernel.with_epsilon(_PLAIN_SHAPE / sites.tree.spacing())
     builder = WeightMatrices(sites, box, kernel, degree, neighbors, runner)
     check_stencil_terms(builder.stencils.size, builder.stencils.systems.degree, sites.dimension)
     are_complex = [operator.coefficients.dtype.kind == "c" for operator in operators]

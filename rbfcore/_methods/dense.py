@@ -10,7 +10,8 @@ import numpy as np
 from _rbfcore.cover import MAX_DIMENSION
 from rbfcore._basis.expansions import Basis, Expansion
 from rbfcore._basis.operators import IDENTITY
-from rbfcore._data.options import FitOptions, resolve_degree
+from rbfcore._data.options import resolve_degree
+from rbfcore._data.request import Choice, Request
 from rbfcore._data.sites import Sites
 from rbfcore._geometry.cover import halve, padded_box
 from rbfcore._linalg.blas import serial_blas
@@ -38,15 +39,15 @@ class Dense(Guardable):
         self._rougher: dict[Spline, Dense] = {}  # the guard probes them, and then keeps some
 
     @classmethod
-    def check_limits(cls, count: int, dimension: int, options: FitOptions) -> None:
+    def check_limits(cls, count: int, dimension: int, request: Request) -> None:
         check_dense_size(count, "method='dense'", f"use method='{'patches' if dimension <= 3 else 'local'}'")
 
     @classmethod
-    def fit(cls, sites: Sites, options: FitOptions, runner: Runner) -> "Dense":
-        assert options.kernel is not None
-        degree = resolve_degree(options.kernel, options.degree, sites.dimension, len(sites))
+    def fit(cls, sites: Sites, choice: Choice, runner: Runner) -> "Dense":
+        assert choice.kernel is not None
+        degree = resolve_degree(choice.kernel, choice.degree, sites.dimension, len(sites))
         return cls.solve(
-            Basis.around(options.kernel, degree, sites.points), sites.values, sites.smoothing, runner
+            Basis.around(choice.kernel, degree, sites.points), sites.values, sites.smoothing, runner
         )
 
     @classmethod
@@ -81,7 +82,7 @@ class Dense(Guardable):
         )
         whole = Subdomains.of_rows(np.arange(len(self.values), dtype=np.int32)[None])
         sigma = process_deviation(whole, self.values, fit.expansion.kernel_part)[0]
-        sigma /= fit.expansion.basis.scale ** (fit.kernel._parameter / 2)
+        sigma /= fit.expansion.basis.scale ** (fit.kernel.spline_power / 2)
 
         def probe(balls: Indices, places: Floats) -> tuple[Floats, Floats]:
             fitted = fit.evaluate(places.reshape(-1, places.shape[2]), IDENTITY.partials, runner)

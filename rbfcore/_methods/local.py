@@ -10,7 +10,8 @@ import numpy as np
 from rbfcore._basis.operators import IDENTITY, each_of
 from rbfcore._basis.polynomials import stored_degree
 from rbfcore._basis.spaces import stored_kernel
-from rbfcore._data.options import MAX_NEIGHBORS, FitOptions, resolve_neighbors
+from rbfcore._data.options import MAX_NEIGHBORS, resolve_neighbors
+from rbfcore._data.request import Choice, Request
 from rbfcore._data.sites import Sites
 from rbfcore._geometry.tree import stored_tree
 from rbfcore._model.approximant import Interpolant
@@ -38,19 +39,19 @@ class Local(Interpolant):
         self.centers = stencils.tree.points
 
     @classmethod
-    def check_limits(cls, count: int, dimension: int, options: FitOptions) -> None:
-        resolve_neighbors(options.neighbors, 1, count)
-        if options.kernel is not None:
+    def check_limits(cls, count: int, dimension: int, request: Request) -> None:
+        resolve_neighbors(request.neighbors, 1, count)
+        if request.kernel is not None:
             size, degree = size_and_degree(
-                options.kernel, options.degree, options.neighbors, count, dimension
+                request.kernel, request.degree, request.neighbors, count, dimension
             )
             check_stencil_terms(size, degree, dimension)
 
     @classmethod
-    def fit(cls, sites: Sites, options: FitOptions, runner: Runner) -> "Local":
-        assert options.kernel is not None
+    def fit(cls, sites: Sites, choice: Choice, runner: Runner) -> "Local":
+        assert choice.kernel is not None
         return cls(
-            Stencils(sites.tree, options.kernel, options.degree, options.neighbors, sites.smoothing),
+            Stencils(sites.tree, choice.kernel, choice.degree, choice.neighbors, sites.smoothing),
             sites.values,
         )
 

@@ -18,11 +18,12 @@ from rbfcore._basis.equations import log_error
 from rbfcore._basis.expansions import Basis, Expansion
 from rbfcore._basis.operators import IDENTITY, VALUE, Partial, gradient
 from rbfcore._basis.orthonormal import determined_terms
-from rbfcore._data.options import FitOptions, resolve_degree
+from rbfcore._data.options import resolve_degree
+from rbfcore._data.request import Choice, Request
 from rbfcore._data.sites import Sites
 from rbfcore._linalg.blas import serial_blas
 from rbfcore._model.approximant import Interpolant, refuse_smoothing_and_neighbors
-from rbfcore._model.misfit import UNRELIABLE, misfit_scale
+from rbfcore._model.fit_checks import UNRELIABLE, misfit_scale
 from rbfcore._solvers.bordered import BorderedSystem
 from rbfcore._util.arrays import Floats, Indices
 from rbfcore._util.parallel import ALONE, Runner
@@ -102,7 +103,7 @@ class VariableShape(Interpolant):
         self.kernel, self.degree, self.centers = plain.kernel, plain.degree, plain.centers
 
     @classmethod
-    def check_limits(cls, count: int, dimension: int, options: FitOptions) -> None:
+    def check_limits(cls, count: int, dimension: int, request: Request) -> None:
         if dimension != 2:
             raise ValueError(
                 f"method='variable_shape' follows level curves in the plane, so it needs points in 2 dimensions "
@@ -113,17 +114,17 @@ class VariableShape(Interpolant):
                 f"{count:,} points are past the limit of {MAX_POINTS:,} for method='variable_shape'; "
                 "use method='patches'"
             )
-        if options.kernel is not None and not isinstance(options.kernel, Multiquadric):
+        if request.kernel is not None and not isinstance(request.kernel, Multiquadric):
             raise ValueError(
-                f"method='variable_shape' takes only the multiquadric, not {options.kernel.name}; "
+                f"method='variable_shape' takes only the multiquadric, not {request.kernel.name}; "
                 "leave the kernel out, or use method='dense'"
             )
 
     @classmethod
-    def fit(cls, sites: Sites, options: FitOptions, runner: Runner) -> "VariableShape":
-        refuse_smoothing_and_neighbors(cls.method, sites, options)
-        kernel, points, count = options.kernel or Multiquadric(), sites.points, len(sites)
-        plain = Basis.around(kernel, resolve_degree(kernel, options.degree, 2, count), points)
+    def fit(cls, sites: Sites, choice: Choice, runner: Runner) -> "VariableShape":
+        refuse_smoothing_and_neighbors(sites, choice)
+        kernel, points, count = choice.kernel or Multiquadric(), sites.points, len(sites)
+        plain = Basis.around(kernel, resolve_degree(kernel, choice.degree, 2, count), points)
         members, distances = sites.tree.nearest_with_distances(points, min(_NEAR + 1, count))
         own = np.median(distances[:, 1 : _RING + 1], axis=1) / plain.scale if count > 1 else np.ones(1)
         shares = np.exp(-((distances / (1.2 * plain.scale * own[:, None])) ** 2))

@@ -14,31 +14,31 @@ _MOST_FIELDS = 10
 
 
 def _smoothing(field: Field) -> str:
-    amount = field.metadata.smoothing
+    amount = field.smoothing
     return "one for each point" if isinstance(amount, np.ndarray) else f"{amount:.3g}"
 
 
 def _choices(field: Field) -> dict[str, str]:
-    approximant, metadata = field.approximant, field.metadata
+    approximant = field.approximant
     return {
         "method": approximant.method,
         **approximant.details(),
         "kernel": f"{approximant.kernel.name}, {approximant.kernel!r}",
         "degree": str(approximant.degree),
         "smoothing": _smoothing(field),
-        **metadata.coordinates.details(),
-        "cross-validated": metadata.chosen,
+        **field.coordinates.details(),
+        "cross-validated": field.chosen,
     }
 
 
 def _in_brief(field: Field) -> str:
     own = field.approximant
     parts = [f"{field.size:,} centers", own.method, repr(own.kernel), f"degree {own.degree}"]
-    parts += [f"smoothing {_smoothing(field)}"] * bool(np.any(field.metadata.smoothing))
-    parts += [] if field.loo_error is None else [f"error {field.loo_error:.3g}"]
-    return ", ".join(
-        [*parts, *(f"{name}: {text}" for name, text in field.metadata.coordinates.details().items())]
-    )
+    if np.any(field.smoothing):
+        parts.append(f"smoothing {_smoothing(field)}")
+    if field.loo_error is not None:
+        parts.append(f"error {field.loo_error:.3g}")
+    return ", ".join([*parts, *(f"{name}: {text}" for name, text in field.coordinates.details().items())])
 
 
 def _several(fields: Sequence[Field], context: Context) -> list[tuple[str, str]]:
@@ -53,19 +53,21 @@ def _several(fields: Sequence[Field], context: Context) -> list[tuple[str, str]]
             counts[texts.get(name) or _smoothing(field)] += len(entries)
         shares = [f"{text} in {count} column{'s' * (count > 1)}" for text, count in counts.most_common(4)]
         lines.append((name, ", ".join(shares if len(counts) > 1 else counts) + ", ..." * (len(counts) > 4)))
-    lines.append(("cross-validated", fields[0].metadata.chosen))
+    lines.append(("cross-validated", fields[0].chosen))
     for field, entries in zip(fields[:_MOST_FIELDS], context.entries, strict=False):
         lines.append((context.name(entries), _in_brief(field)))
-    return [*lines, ("further fields", str(len(fields) - _MOST_FIELDS) * (len(fields) > _MOST_FIELDS))]
+    if len(fields) > _MOST_FIELDS:
+        lines.append(("further fields", str(len(fields) - _MOST_FIELDS)))
+    return lines
 
 
 def account(fields: Sequence[Field], context: Context, centers: int, loo_error: float | None) -> str:
     """Return the lines that tell what was chosen."""
-    metadata = fields[0].metadata
+    first = fields[0]
     axes = context.axes
-    treatment = context.treatment
+    request = context.request
     outliers = context.outliers
-    names = axes.names or [f"axis {axis}" for axis in range(metadata.dimension)]
+    names = axes.names or [f"axis {axis}" for axis in range(first.dimension)]
     timed = [
         f"{name} ({KIND_NAMES[clock.kind]})"
         for name, clock in zip(names, axes.clocks or (), strict=False)
@@ -73,22 +75,20 @@ def account(fields: Sequence[Field], context: Context, centers: int, loo_error: 
     ]
     periods = [
         f"{length:g} along {name}"
-        for name, length in zip(names, treatment.period or (), strict=False)
+        for name, length in zip(names, request.period or (), strict=False)
         if length
     ]
-    fate = "omitted" if treatment.outliers == "omit" else "kept"
+    fate = "omitted" if request.outliers == "omit" else "kept"
     lines = [
         *(_choices(fields[0]).items() if len(fields) == 1 else _several(fields, context)),
         ("axes", ", ".join(axes.names or ())),
         ("in seconds", ", ".join(timed)),
         ("period", ", ".join(periods)),
-        *treatment.value_map.details().items(),
-        ("outliers", f"{len(outliers)} {fate}: {list_rows(outliers)}" * bool(len(outliers))),
+        *request.value_map.details().items(),
+        ("outliers", f"{len(outliers)} {fate}: {list_rows(outliers)}" if len(outliers) else ""),
         ("leave-one-out error", "" if loo_error is None else f"{loo_error:.3g} (root mean square)"),
     ]
-    transforms = {field.metadata.coordinates.name for field in fields}
-    transform = (
-        "" if metadata.coordinates.is_identity or len(transforms) > 1 else f", {metadata.coordinates.name}"
-    )
-    title = f"RBF model with {centers:,} centers in {metadata.dimension}-D{transform}"
+    transforms = {field.coordinates.name for field in fields}
+    transform = "" if first.coordinates.is_identity or len(transforms) > 1 else f", {first.coordinates.name}"
+    title = f"RBF model with {centers:,} centers in {first.dimension}-D{transform}"
     return "\n".join([title, *(f"  {name + ':':<20} {text}" for name, text in lines if text)])

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from _rbfcore.cover import Cover
-from rbfcore._data.options import FitOptions
+from rbfcore._data.request import Choice, Request
 from rbfcore._data.sites import Sites
 from rbfcore._solvers.error_bars import ErrorBars
 from rbfcore._solvers.support import Probe, Spline
@@ -80,15 +80,15 @@ class Interpolant(Approximant):
 
     @classmethod
     @abstractmethod
-    def fit(cls, sites: Sites, options: FitOptions, runner: Runner) -> "Interpolant":
+    def fit(cls, sites: Sites, choice: Choice, runner: Runner) -> "Interpolant":
         """Fit the sites, with their smoothing."""
 
     @classmethod
-    def check_limits(cls, count: int, dimension: int, options: FitOptions) -> None:
+    def check_limits(cls, count: int, dimension: int, request: Request) -> None:
         """Refuse, before any work is done, data that are past the method's limits."""
 
     @classmethod
-    def best_smoothing(cls, sites: Sites, options: FitOptions, runner: Runner) -> float:
+    def best_smoothing(cls, sites: Sites, choice: Choice, runner: Runner) -> float:
         """Return what smoothing="auto" stands for, in a method that is not selected for."""
         return 0.0
 
@@ -126,13 +126,13 @@ class Guardable(Interpolant):
         """Return all the sites or a fair sample, rising, and their leave-one-out residuals."""
 
 
-def refuse_smoothing_and_neighbors(method: str, sites: Sites, options: FitOptions) -> None:
+def refuse_smoothing_and_neighbors(sites: Sites, choice: Choice) -> None:
     """Refuse the options that a global method without smoothing cannot honour."""
-    if options.auto_smoothing or sites.smoothing is not None:
+    if choice.smoothing is not None or sites.smoothing is not None:
         raise ValueError(
-            f"method={method!r} passes through the data, so it takes no smoothing; use method='dense'"
+            f"method={choice.method!r} passes through the data, so it takes no smoothing; use method='dense'"
         )
-    if options.neighbors is not None:
+    if choice.neighbors is not None:
         raise ValueError(
-            f"method={method!r} fits all the points together, so it takes no neighbors; leave that out"
+            f"method={choice.method!r} fits all the points together, so it takes no neighbors; leave that out"
         )

@@ -2,34 +2,46 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from rbfcore._basis.leibniz import with_lower_orders
-from rbfcore._basis.operators import IDENTITY, Operator, each_of, require_smoothness
+from _rbfcore.space import MAX_DIMENSION
+from rbfcore._basis.operators import IDENTITY, Operator, each_of, require_smoothness, with_lower_orders
+from rbfcore._data.anisotropy import restore_coordinates
 from rbfcore._data.inputs import ValueShape, all_finite
+from rbfcore._data.rows import Rows
 from rbfcore._data.seams import Seams
+from rbfcore._data.transforms import CoordinateTransform
 from rbfcore._data.value_map import NO_MAP, ValueMap
+from rbfcore._geometry.periodic import PeriodicBox
 from rbfcore._model.approximant import Approximant
 from rbfcore._model.data_range import DataRange
-from rbfcore._model.metadata import Metadata
-from rbfcore._model.misfit import check_refit
+from rbfcore._model.fit_checks import check_refit
 from rbfcore._solvers.error_bars import ErrorBars
 from rbfcore._util.arrays import Floats, Indices, Values
 from rbfcore._util.memory import require_memory
 from rbfcore._util.parallel import Runner
+from rbfcore._util.stored import Stored
 
 _LEAST_BLOCK = 1 << 18
 
 
 @dataclass(frozen=True)
 class Field:
-    """The metadata are those of what was fitted: logarithms, perhaps, and with images beyond any seams."""
+    """An approximant, and what ties it to the user's data."""
 
     approximant: Approximant
-    metadata: Metadata
+    dimension: int
+    rows: Rows
+    value_shape: ValueShape
+    coordinates: CoordinateTransform = dataclasses.field(default_factory=CoordinateTransform)
+    smoothing: float | Floats = 0.0
+    given_centers: Floats | None = None  # as the user sees them; None if they are the approximant's
+    data_range: DataRange | None = None  # of what was fitted; None where no data say what is plausible
+    chosen: str = ""  # what was left to cross-validation
     value_map: ValueMap = NO_MAP
     site_values: Floats | None = None  # as fitted; only under a map, whose errors depend on them
     seams: Seams | None = None
@@ -37,19 +49,19 @@ class Field:
     @functools.cached_property
     def _data_range(self) -> DataRange | None:
         """In the user's units."""
-        fitted = self.metadata.data_range
+        fitted = self.data_range
         if fitted is None or self.value_map.is_identity:
             return fitted
         return fitted.for_values(self.value_map.values(np.array([fitted.least, fitted.most])))
 
     @functools.cached_property
     def _error_bars(self) -> ErrorBars | None:
-        return self.approximant.error_bars(self.metadata.rows.counts())
+        return self.approximant.error_bars(self.rows.counts())
 
     @functools.cached_property
     def centers(self) -> Floats:
         """In the user's coordinates, and the order of the user's rows."""
-        given, first = self.metadata.centers, self.metadata.rows.first
+        given, first = self.given_centers, self.rows.first
         if given is None:
             return self.approximant.centers[np.argsort(first)]
         if self.seams is None:
@@ -58,7 +70,7 @@ class Field:
 
     def center_rows(self) -> Indices:
         """Return the user's row of each of an interpolant's `centers`."""
-        first = self.metadata.rows.first
+        first = self.rows.first
         return np.sort(first if self.seams is None else first[self.seams.own])
 
     @property
@@ -81,9 +93,7 @@ class Field:
         if known.size == 0:
             return None
         largest = abs(known).max() or 1.0
-        return float(
-            largest * np.sqrt(np.mean((known / largest) ** 2) * (1 + self.metadata.value_shape.is_complex))
-        )
+        return float(largest * np.sqrt(np.mean((known / largest) ** 2) * (1 + self.value_shape.is_complex)))
 
     def _wrapped(self, targets: Values) -> Values:
         if self.seams is None:
@@ -101,7 +111,7 @@ class Field:
         if 0 < count <= size:
             out = self._apply_to_block(operator, targets, runner)
         else:
-            out = empty_result(count, operator.coefficients.shape[1], self.metadata.value_shape.columns)
+            out = empty_result(count, operator.coefficients.shape[1], self.value_shape.columns)
             with runner.bar("evaluating", count) as bar:
                 for start in range(0, count, size):
                     part = slice(start, start + size)
@@ -109,7 +119,7 @@ class Field:
                     bar.reach(min(part.stop, count))
         if self._data_range is not None and count:
             std = functools.partial(self._std_if_any, runner=runner)
-            self._data_range.check(out, targets, self.metadata.coordinates, operator is IDENTITY, std)
+            self._data_range.check(out, targets, self.coordinates, operator is IDENTITY, std)
         return out
 
     def _std_if_any(self, targets: Values, runner: Runner) -> Floats | None:
@@ -121,7 +131,7 @@ class Field:
     def _apply_to_block(self, operator: Operator, targets: Values, runner: Runner) -> Floats:
         targets = np.ascontiguousarray(targets, np.float64)
         if not all_finite(targets):
-            layout = len(targets), operator.coefficients.shape[1], self.metadata.value_shape.columns
+            layout = len(targets), operator.coefficients.shape[1], self.value_shape.columns
             out, known = np.full(layout, np.nan), np.flatnonzero(np.isfinite(targets).all(axis=1))
             if len(known):
                 out[known] = self._apply_to_block(operator.at(known), targets[known], runner)
@@ -137,7 +147,7 @@ class Field:
         return found if operator is IDENTITY else _combine(operator, found[:, asked])
 
     def _fitted(self, operator: Operator, targets: Floats, runner: Runner) -> Floats:
-        coordinates = self.metadata.coordinates
+        coordinates = self.coordinates
         if operator is IDENTITY:
             return self.approximant.evaluate(coordinates.forward(targets), operator.partials, runner)
         operator = coordinates.pull_back(operator, targets)
@@ -159,9 +169,9 @@ class Field:
             )
 
         def fitted(places: Floats) -> Floats:
-            return error_bars(self.metadata.coordinates.forward(places), runner)[:, None]
+            return error_bars(self.coordinates.forward(places), runner)[:, None]
 
-        out = np.full((len(targets), self.metadata.value_shape.columns), np.nan)
+        out = np.full((len(targets), self.value_shape.columns), np.nan)
         for start in range(0, len(targets), _LEAST_BLOCK):
             block = np.asarray(self._wrapped(targets[start : start + _LEAST_BLOCK]), np.float64)
             if len(known := np.flatnonzero(np.isfinite(block).all(axis=1))):
@@ -178,24 +188,72 @@ class Field:
 
     def refit(self, table: Floats, value_shape: ValueShape, runner: Runner) -> "Field":
         """Return the field of other values to fit, in a table with the user's rows."""
-        metadata = self.metadata
-        means = metadata.rows.gather(table, runner)
-        data_range = None if metadata.data_range is None else metadata.data_range.for_values(means)
+        means = self.rows.gather(table, runner)
+        data_range = None if self.data_range is None else self.data_range.for_values(means)
         approximant = self.approximant.refit(means, runner)
         if approximant.interpolates and data_range is not None:
-            check_refit(approximant, table, means, metadata.smoothing, metadata.rows, data_range, runner)
-        metadata = dataclasses.replace(metadata, value_shape=value_shape, data_range=data_range)
-        return Field(
-            approximant, metadata, self.value_map, None if self.site_values is None else means, self.seams
+            check_refit(approximant, table, means, self.smoothing, self.rows, data_range, runner)
+        return dataclasses.replace(
+            self,
+            approximant=approximant,
+            value_shape=value_shape,
+            data_range=data_range,
+            site_values=None if self.site_values is None else means,
         )
 
     def state(self) -> dict[str, Any]:
-        more = {"site_values": self.site_values, "seams": self.seams and self.seams.state()}
-        return {
-            "setting": self.metadata.state()
-            | {name: part for name, part in more.items() if part is not None},
-            "surface": self.approximant.state(),
+        setting = {
+            "dimension": self.dimension,
+            "rows": self.rows.state(),
+            "value_shape": np.array(self.value_shape.shape, np.int32),
+            "frame": self.coordinates.state(),
+            "smoothing": np.atleast_1d(self.smoothing),
+            "centers": self.given_centers,
+            "envelope": None if self.data_range is None else self.data_range.state(),
+            "chosen": self.chosen,
+            "is_complex": int(self.value_shape.is_complex),
         }
+        if self.site_values is not None:
+            setting["site_values"] = self.site_values
+        if self.seams is not None:
+            setting["seams"] = self.seams.state()
+        return {"setting": setting, "surface": self.approximant.state()}
+
+    @classmethod
+    def from_state(
+        cls,
+        stored: Stored,
+        restore: Callable[[Stored, int, int, int], Approximant],
+        value_map: ValueMap = NO_MAP,
+        box: PeriodicBox | None = None,
+    ) -> "Field":
+        """Rebuild a field. `restore` does so for its approximant, given the sites, dimension and columns."""
+        own = stored.part("setting")
+        dimension, rows = own.integer("dimension", 1, MAX_DIMENSION), Rows.from_state(own.part("rows"))
+        shape = tuple(own.indices("value_shape", None, below=2**31).tolist())
+        value_shape = ValueShape(shape, bool(own.integer("is_complex", 0, 1)))
+        smoothing, centers = own.floats("smoothing", None), own.optional_floats("centers", None, dimension)
+        coordinates = restore_coordinates(own.part("frame"), dimension)
+        sites, working = len(rows.first), coordinates.working_dimension(dimension)
+        own.require(all(shape) and sites and len(smoothing) in (1, rows.given), "a size is wrong")
+        approximant = restore(stored.part("surface"), sites, working, value_shape.columns)
+        count = sites if centers is None else len(centers)
+        own.require(count == len(approximant.centers), "the centers do not match the rows")
+        own.require(box is None or count == sites, "the seams do not match the rows")
+        return cls(
+            approximant,
+            dimension,
+            rows,
+            value_shape,
+            coordinates,
+            float(smoothing[0]) if len(smoothing) == 1 else smoothing,
+            centers,
+            DataRange.from_state(own.part("envelope"), working) if own.has("envelope") else None,
+            own.text("chosen"),
+            value_map,
+            None if value_map.is_identity else own.floats("site_values", sites, value_shape.columns),
+            None if box is None else Seams.from_state(own.part("seams"), box, sites),
+        )
 
 
 def _combine(operator: Operator, partials: Floats) -> Floats:

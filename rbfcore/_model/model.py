@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,14 +15,14 @@ from rbfcore._data.axes import PLAIN_AXES, Axes
 from rbfcore._data.checks import read_masked_values
 from rbfcore._data.columns import for_each_part
 from rbfcore._data.derivatives import read_operator
-from rbfcore._data.inputs import ValueShape, all_finite, column_labels
+from rbfcore._data.inputs import Data, ValueShape, all_finite, column_labels, refuse_gaps
+from rbfcore._data.screening import NO_OUTLIERS, screen
+from rbfcore._data.transforms import CoordinateTransform
 from rbfcore._model.account import account
 from rbfcore._model.approximant import Approximant
 from rbfcore._model.archive import write_state
-from rbfcore._model.context import Context, usual_treatment
+from rbfcore._model.context import Context, NewValues
 from rbfcore._model.field import Field, empty_result
-from rbfcore._model.metadata import Metadata
-from rbfcore._model.refit import refit_field
 from rbfcore._pickling import restore
 from rbfcore._util.arrays import Floats, Indices, Values
 from rbfcore._util.parallel import Runner
@@ -74,18 +74,11 @@ class Model:
     """
 
     __module__ = "rbfcore"
-    _fields: Sequence[Field]
+    _fields: list[Field]
     _context: Context
 
-    def __init__(self, approximant: Approximant, metadata: Metadata, axes: Axes = PLAIN_AXES) -> None:
-        context = Context(metadata.value_shape, usual_treatment(approximant.interpolates), axes)
-        vars(self).update(_fields=[Field(approximant, metadata)], _context=context)
-
-    @classmethod
-    def _of(cls, fields: Sequence[Field], context: Context) -> "Model":
-        model = cls.__new__(cls)
-        vars(model).update(_fields=fields, _context=context)
-        return model
+    def __init__(self, fields: list[Field], context: Context | None = None) -> None:
+        vars(self).update(_fields=fields, _context=context or Context.usual(fields[0]))
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a Model cannot be changed, so {name!r} cannot be set; fit a new one")
@@ -96,7 +89,7 @@ class Model:
     def _state(self) -> dict[str, Any]:
         """The main field stands where a model's only one does, and the others beside it."""
         state = self._main.state()
-        context = self._context.state(usual_treatment(self._approximant.interpolates))
+        context = self._context.state(Context.usual(self._main))
         if context is None:
             return state
         others = {
@@ -120,16 +113,12 @@ class Model:
         ]
         counts = dict.fromkeys(choices, 0)
         for choice, field in zip(choices, self._fields, strict=True):
-            counts[choice] += field.metadata.value_shape.size
+            counts[choice] += field.value_shape.size
         return self._fields[choices.index(max(counts, key=counts.__getitem__))]
 
     @property
     def _approximant(self) -> Approximant:
         return self._main.approximant
-
-    @property
-    def _metadata(self) -> Metadata:
-        return self._main.metadata
 
     @property
     def _value_shape(self) -> ValueShape:
@@ -153,12 +142,12 @@ class Model:
 
     @property
     def smoothing(self) -> float | Floats:
-        smoothing = self._metadata.smoothing
+        smoothing = self._main.smoothing
         return _read_only(smoothing) if isinstance(smoothing, np.ndarray) else smoothing
 
     @property
     def anisotropy(self) -> Floats | None:
-        matrix = self._metadata.coordinates.anisotropy
+        matrix = self._main.coordinates.anisotropy
         return None if matrix is None else _read_only(matrix)
 
     @property
@@ -184,7 +173,7 @@ class Model:
         known = [field for field in self._fields if field.loo_error is not None]
         if len(known) <= 1:
             return known[0].loo_error if known else None
-        counts = np.array([field.size * field.metadata.value_shape.size for field in known])
+        counts = np.array([field.size * field.value_shape.size for field in known])
         return float(np.hypot.reduce(np.sqrt(counts / counts.sum()) * [field.loo_error for field in known]))
 
     @functools.cached_property
@@ -201,10 +190,10 @@ class Model:
         return self._main.size if len(self._fields) == 1 else len(self._centers)
 
     def __repr__(self) -> str:
-        others = f", the main of {len(self._fields)} fields" * (len(self._fields) > 1)
+        others = f", the main of {len(self._fields)} fields" if len(self._fields) > 1 else ""
         return (
             f"<rbfcore.Model: {self.method}, {self.kernel!r}, degree {self.degree}{others}, "
-            f"{self._size:,} centers in {self._metadata.dimension}-D>"
+            f"{self._size:,} centers in {self._main.dimension}-D>"
         )
 
     def __str__(self) -> str:
@@ -245,7 +234,7 @@ class Model:
         >>> model([2.5], derivative=(1,)).round(6)
         array([5.])
         """
-        table, shape = self._axes.read_targets(targets, self._metadata.dimension)
+        table, shape = self._axes.read_targets(targets, self._main.dimension)
         operator = IDENTITY if derivative is None else read_operator(derivative, table.shape[1], shape)
         return self._apply(operator, table, shape, Runner(threads, progress))
 
@@ -272,7 +261,7 @@ class Model:
         >>> plane.gradient([[0.3, 0.6]]).round(6)
         array([[2., 3.]])
         """
-        dimension = self._metadata.dimension
+        dimension = self._main.dimension
         table, shape = self._axes.read_targets(targets, dimension)
         return self._apply(
             operators.gradient(dimension), table, (*shape, dimension), Runner(threads, progress)
@@ -309,7 +298,7 @@ class Model:
         >>> round(float(model.std(np.linspace(0, 1, 50)).mean()), 1)
         0.1
         """
-        table, shape = self._axes.read_targets(targets, self._metadata.dimension)
+        table, shape = self._axes.read_targets(targets, self._main.dimension)
         found = self._join(
             lambda field, runner: field.std(table, runner)[:, None], len(table), 1, Runner(threads, progress)
         )
@@ -348,15 +337,31 @@ class Model:
         >>> model.refit([10, 20, 40])([1.5]).round(6)
         array([30.])
         """
-        given, runner = self._metadata.rows.given, Runner(threads, progress)
-        table, shape, gaps = read_masked_values(values, given, (given, self._metadata.dimension))
+        given, runner = self._main.rows.given, Runner(threads, progress)
+        table, shape, gaps = read_masked_values(values, given, (given, self._main.dimension))
         if not all_finite(table):
             gaps = shape.by_entry(~np.isfinite(table)) | (False if gaps is None else gaps)
-        context = dataclasses.replace(self._context, value_shape=shape, labels=column_labels(values))
-        if context.refitter is not None:
-            return context.refitter.refit(self, table, shape, gaps, context.labels, runner)
-        field, outliers = refit_field(self._main, table, gaps, context, runner)
-        return Model._of([field], dataclasses.replace(context, outliers=outliers))
+        new = NewValues(table, shape, gaps, column_labels(values))
+        if self._context.refitter is not None:
+            return Model(*self._context.refitter.refit(self._fields, self._context, new, runner))
+        return self._refit_in_same_rows(new, runner)
+
+    def _refit_in_same_rows(self, new: NewValues, runner: Runner) -> "Model":
+        """One field that keeps its rows needs nothing but itself."""
+        field, request, table, outliers = self._main, self._context.request, new.table, NO_OUTLIERS
+        rows, used = field.rows, field.rows.used()
+        if new.gaps is not None:
+            refuse_gaps(used[new.gaps[used].any(axis=1)])
+        if request.outliers != "keep" or not request.value_map.is_identity:
+            kept = slice(None) if len(used) == rows.given else used
+            points = rows.scatter(field.approximant.centers)[kept]
+            data = Data(points, table[kept], new.shape, None, used, rows.given, new.labels)
+            data, outliers = screen(data, CoordinateTransform(), None, request, runner)
+            table = data.table()
+        context = dataclasses.replace(
+            self._context, value_shape=new.shape, labels=new.labels, outliers=outliers
+        )
+        return Model([field.refit(table, new.shape, runner)], context)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to one file, whole or not at all, for `load` to read.
@@ -389,7 +394,7 @@ class Model:
 
     def _in_numbers(self) -> "Model":
         """Return the model that takes its targets as `_centers` has them."""
-        return Model._of(self._fields, dataclasses.replace(self._context, axes=PLAIN_AXES))
+        return Model(self._fields, dataclasses.replace(self._context, axes=PLAIN_AXES))
 
     def _join(
         self, work: Callable[[Field, Runner], Floats], count: int, outputs: int, runner: Runner

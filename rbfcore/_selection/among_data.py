@@ -23,7 +23,7 @@ def supported(
 ) -> Hyperparameters:
     """Return the choice, or the smoothest rougher one that passes in enough balls among the sites."""
     if not (
-        choice.kernel._is_spline and choice.kernel._parameter >= 2 and choice.degree >= 1 and len(sites) > 1
+        choice.kernel.is_spline and choice.kernel.spline_power >= 2 and choice.degree >= 1 and len(sites) > 1
     ):
         return choice
     sites, tree = sites.smoothed(choice.smoothing), sites.tree
@@ -48,4 +48,5 @@ def supported(
     roughest = roughest_with(order, splines)
     is_enough = (passes.reshape(len(splines), 2, -1).mean(axis=2) >= tuning.SUPPORT_SHARES).all(axis=1)
     best = splines[min(int(is_enough.argmax()), roughest)]
-    return Hyperparameters(best.kernel, best.degree, choice.smoothing and choice.smoothing * best.factor)
+    smoothing = None if choice.smoothing is None else choice.smoothing * best.factor
+    return Hyperparameters(best.kernel, best.degree, smoothing)

@@ -98,9 +98,7 @@ def _starts(points: Floats, spread: Floats) -> list[Floats]:
     return [matrix / np.exp(np.linalg.slogdet(matrix)[1] / len(matrix)) for matrix in found]
 
 
-def learn_anisotropy(
-    points: Floats, values: Floats, runner: Runner, power: float | None = None
-) -> Floats | None:
+def learn_anisotropy(points: Floats, values: Floats, runner: Runner, power: float = np.inf) -> Floats | None:
     """Return the likeliest matrix for some distinct points in random order, or None if it does not clearly win.
 
     The `power` of the spline that suits the points as they are saves the search for Matérn's order.
@@ -113,7 +111,7 @@ def learn_anisotropy(
     spread = np.where(spread > 1e-13 * sizes, spread, spread.max())  # mere rounding is not blown up
     unit = np.exp(np.log(spread).mean())
     points, values = points / unit, values / np.maximum(abs(values).max(axis=0), 1e-300)
-    order = min(_ORDERS, key=lambda order: abs(2 * order - power - 0.1)) if power else None
+    order = min(_ORDERS, key=lambda order: abs(2 * order - power - 0.1)) if power < np.inf else None
     plain = _Metric(np.eye(dimension), points, values, runner, order)
     others = [_Metric(matrix, points, values, runner) for matrix in _starts(points, spread)]
     best = min([plain, *others], key=lambda each: each.total)

@@ -186,7 +186,7 @@ class SampleValidator(CrossValidator):
                 self._found[choice, in_gaps] = self._test(choice, in_gaps)
             return self._found[choice, in_gaps]
 
-        (left_out, misfit, typical), *in_gaps = runner.map(test, [False, True][: 1 + gaps])
+        (left_out, misfit, typical), *in_gaps = runner.map(test, [False, True] if gaps else [False])
         return Errors(
             left_out, misfit, in_gaps[0][0] if gaps else None, typical if self._is_guarded else None
         )

@@ -21,14 +21,14 @@ class Covariance:
     def __init__(self, kernel: Kernel, degree: int, points: Floats, spacing: float, shares: Floats) -> None:
         self._kernel, self._degree, self._shares, self._spacing = kernel, degree, shares, spacing
         extent = 2 * float(np.linalg.norm(points.std(axis=0)))
-        count, power = 1 + (not kernel._is_spline), kernel._parameter * (2 - kernel._is_spline)
+        count, power = 1 if kernel.is_spline else 2, kernel.spline_power
         # At most, the nugget is so large that the fit is only its polynomial.
         most = max(power * np.log(extent / spacing), 0) + 5
         self.bounds = (
             np.array([-16.0, -np.log(4 * extent)])[:count],
             np.array([most, -np.log(min(spacing, extent))])[:count],
         )
-        if kernel._is_spline:  # smoothing over one spacing, and over several: the steps between are short
+        if kernel.is_spline:  # smoothing over one spacing, and over several: the steps between are short
             starts = [[-1.0], [power * np.log(6) - 1]]
         else:  # from a long range alone, waves of a few spacings would pass for noise
             starts = [[-1.0, np.log(2 / extent)], [-4.0, np.log(0.3 / spacing)]]
@@ -36,11 +36,11 @@ class Covariance:
 
     def at(self, parameters: Floats) -> Hyperparameters:
         kernel = self._kernel
-        if kernel._is_spline:
+        if kernel.is_spline:
             return Hyperparameters(
-                kernel, self._degree, float(np.exp(parameters[0]) * self._spacing**kernel._parameter)
+                kernel, self._degree, float(np.exp(parameters[0]) * self._spacing**kernel.spline_power)
             )
-        kernel = kernel._with_epsilon(float(np.exp(parameters[1])))
+        kernel = kernel.with_epsilon(float(np.exp(parameters[1])))
         sill, near = kernel([0.0, self._spacing])
         return Hyperparameters(
             kernel, self._degree, float(np.exp(parameters[0]) * (sill - near) + 1e-13 * sill)

@@ -11,7 +11,7 @@ import numpy as np
 
 from rbfcore._basis.polynomials import term_count
 from rbfcore._data.inputs import Data
-from rbfcore._data.options import FitOptions
+from rbfcore._data.request import Request
 from rbfcore._data.sites import gather_sites
 from rbfcore._solvers.neighborhoods import default_patch_size, neighborhoods
 from rbfcore._solvers.subdomains import LocalSystems, Subdomains
@@ -38,7 +38,7 @@ def _grain(points: Floats, values: Floats) -> Floats:
     return np.asarray(products.reshape(len(products), -1) / (np.einsum("exx->e", products)[:, None] + 1e-300))
 
 
-def _traits(data: Data, options: FitOptions, learns: bool, runner: Runner) -> Floats | None:
+def _traits(data: Data, request: Request, learns: bool, runner: Runner) -> Floats | None:
     """Return (entries, traits), with NaN for what says nothing about an entry; None if the points are too few."""
     with held_warnings():  # the fit will have them
         sites = gather_sites(dataclasses.replace(data, values=data.values[:, :1].copy()), runner, noisy=True)
@@ -75,7 +75,7 @@ def _traits(data: Data, options: FitOptions, learns: bool, runner: Runner) -> Fl
     traits = [*gains / _GAIN_UNIT, np.log(np.maximum(spread, 1e-14) * largest) / _SIZE_UNIT]
     near = domains.members[domains.leading(judged)]
     local = values[near] - values[near].mean(axis=1, keepdims=True)
-    if options.auto_smoothing:  # errors that still fall are not those of noise
+    if request.auto_smoothing:  # errors that still fall are not those of noise
         is_noisy = gains[-1] > _GAINS[0] if len(gains) else True
         for signal in (spread, typical(local)):
             traits.append(
@@ -87,12 +87,12 @@ def _traits(data: Data, options: FitOptions, learns: bool, runner: Runner) -> Fl
     return np.where(spread > 1e-14, traits, np.nan).T
 
 
-def alike_entries(data: Data, options: FitOptions, learns: bool, runner: Runner) -> list[Indices]:
+def alike_entries(data: Data, request: Request, learns: bool, runner: Runner) -> list[Indices]:
     """Return the entries of finite values in groups, for data in working coordinates. `learns` is of a metric."""
     count = data.value_shape.size
-    is_open = options.kernel is None or options.auto_smoothing or learns
+    is_open = request.kernel is None or request.auto_smoothing or learns
     with np.errstate(all="ignore"):
-        traits = _traits(data, options, learns, runner) if count > 1 and is_open else None
+        traits = _traits(data, request, learns, runner) if count > 1 and is_open else None
     if traits is None:
         return [np.arange(count)]
 

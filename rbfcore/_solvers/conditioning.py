@@ -27,7 +27,7 @@ def local_conditions(subdomains: Floats, kernel: Kernel) -> Floats:
     offsets = subdomains - subdomains[:, :1]
     radii = np.linalg.norm(offsets, axis=2).max(axis=1)[:, None, None]
     local = offsets / np.where(radii > 0, radii, 1.0)
-    scaled = local if kernel._is_spline else offsets * kernel.epsilon
+    scaled = local if kernel.is_spline else offsets * kernel.epsilon
     matrices = np.zeros((count, size, size))
     for axis in range(dimension):
         matrices += (scaled[:, :, None, axis] - scaled[:, None, :, axis]) ** 2

@@ -64,7 +64,7 @@ def whitening(kernel: Kernel, offsets: Floats) -> tuple[Floats, Floats]:
     # An axis with no more than rounding along it must stay thin, so that its terms are dropped.
     spreads = np.where(spreads > 1e-7 * spreads[:, -1:], spreads, spreads[:, -1:] + (spreads[:, -1:] == 0))
     # A shape parameter suits the spacing of the nearest points, and smoothing their density.
-    unit = np.exp(np.log(spreads).mean(axis=1)) if kernel._is_spline else spreads.min(axis=1)
+    unit = np.exp(np.log(spreads).mean(axis=1)) if kernel.is_spline else spreads.min(axis=1)
     return axes * (unit[:, None] / spreads)[:, :, None], spreads / spreads[:, -1:]
 
 
@@ -77,7 +77,7 @@ def stretched_weights(
     clouds, whole = offsets @ maps.transpose(0, 2, 1), mapped(operator, maps)
     is_across = np.pad(proportions < _SHORT, ((0, 0), (0, 1)))[:, None, whole.partials].any(axis=3)
     if (
-        not systems.kernel._is_spline
+        not systems.kernel.is_spline
         or systems.smoothing is not None
         or not (whole.coefficients * is_across).any()
     ):
@@ -100,7 +100,7 @@ def _with_true_distances(
     """Return weights at the origin, for monomials of the clouds and a spline of the clouds times `proportions`."""
     count, size, dimension = clouds.shape
     radii = np.sqrt((clouds**2).sum(axis=2).max(axis=1))
-    stretch = np.maximum(proportions, _RESOLVED ** (1 / kernel._parameter))
+    stretch = np.maximum(proportions, _RESOLVED ** (1 / kernel.spline_power))
     local = clouds / radii[:, None, None]
     true, space = local * stretch[:, None], space_of(kernel, degree, dimension)
 

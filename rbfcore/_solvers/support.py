@@ -59,7 +59,7 @@ def _spectrum(power: float, dimension: int) -> float:
 
 def ladder(kernel: Kernel, degree: int, sites: Sites) -> list[Spline]:
     """Return a spline and the rougher ones. Their smoothing halves waves of the same length."""
-    top, dimension, found = kernel._parameter, sites.dimension, [Spline(kernel, degree)]
+    top, dimension, found = kernel.spline_power, sites.dimension, [Spline(kernel, degree)]
     for rougher in (Polyharmonic(power) for power in (5, 3, 2, 1) if power < top):
         factor = 1.0
         if sites.smoothing is not None:
@@ -93,7 +93,7 @@ def probe_subdomains(
             parts = systems.solve(some, values) if known is None else (known[0][at], known[1][own])
             assert some.scales is not None
             sigma = process_deviation(some, values, parts[0])[0]
-            sigma /= some.scales[:, None] ** (systems.kernel._parameter / 2)
+            sigma /= some.scales[:, None] ** (systems.kernel.spline_power / 2)
             if len(own) < len(which):  # some balls have been split
                 some, at = some.take(which)
                 parts = parts[0][at], parts[1][which]
@@ -178,7 +178,7 @@ class Judge:
         reach = np.linalg.norm(_norm(probes - nearest[:, None]), axis=1, keepdims=True)
         change = np.hypot(slope, self._least_slope) * reach + 1e-12
         fitted, sigma = self._probe(splines[0], owners, probes)
-        error = sigma * reach ** (splines[0].kernel._parameter / 2)
+        error = sigma * reach ** (splines[0].kernel.spline_power / 2)
         is_determined = (_norm(fitted - value) <= tuning.GUARD_STRAY * change) & np.any(
             [(reach <= near * spacing) & (error <= most * change) for near, most in limits], axis=0
         )

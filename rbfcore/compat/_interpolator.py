@@ -33,7 +33,7 @@ def _read_smoothing(smoothing: ArrayLike, count: int) -> Floats:
 
 
 def _read_epsilon(epsilon: Any, kernel: str) -> float:
-    if epsilon is None and not _as_kernel(kernel)._is_spline:
+    if epsilon is None and not _as_kernel(kernel).is_spline:
         raise ValueError(
             f"`epsilon` must be specified for the {kernel} kernel; rbfcore.select_shape can choose one"
         )

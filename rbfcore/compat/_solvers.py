@@ -84,7 +84,7 @@ def make_solver(problem: Arguments) -> Solver:
 
 @functools.lru_cache(maxsize=64)
 def _kernel(name: str, epsilon: float) -> Kernel:
-    return _as_kernel(name)._with_epsilon(abs(epsilon))
+    return _as_kernel(name).with_epsilon(abs(epsilon))
 
 
 def _by_scipy(problem: Arguments) -> Solver:

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from rbfcore._api.fit import fit
 from rbfcore._data.inputs import Data
-from rbfcore._data.options import FitOptions
+from rbfcore._data.request import Request
 from rbfcore._data.sites import gather_sites
 from rbfcore._data.transforms import CoordinateTransform
 from rbfcore._geometry.tree import Tree
@@ -132,7 +132,7 @@ def choose_for_all(
     balls: Balls,
     scattered: Data,
     method: str,
-    fit_options: FitOptions,
+    request: Request,
     coordinates: CoordinateTransform,
     runner: Runner,
 ) -> Hyperparameters:
@@ -140,13 +140,13 @@ def choose_for_all(
     validators = []
     with held_warnings():  # the tiles will have the same
         for number, data in enumerate(parts):
-            sites = gather_sites(data, runner, noisy=fit_options.auto_smoothing)
+            sites = gather_sites(data, runner, noisy=request.auto_smoothing)
             inside = np.flatnonzero(balls.hold(sites.points)[number])
-            validators.append(make_validator(sites, method, fit_options, inside))
-    choice = choose(PooledValidator(validators, balls, scattered), fit_options, runner)
-    if fit_options.kernel is not None or fit_options.degree is not None:
+            validators.append(make_validator(sites, method, request, inside))
+    choice = choose(PooledValidator(validators, balls, scattered), request, runner)
+    if not request.chooses_degree:
         return choice
     # What most of the data support is used everywhere; the tiles' guards see to the other places.
-    order = fit_options.derivative_order
+    order = request.derivative_order
     votes = [supported(choice, each.sites, order, coordinates.project, runner) for each in validators]
-    return votes[_median(np.array([[vote.kernel._parameter] for vote in votes]), balls.shares)[0]]
+    return votes[_median(np.array([[vote.kernel.spline_power] for vote in votes]), balls.shares)[0]]

@@ -14,14 +14,13 @@ import numpy as np
 from dask.core import flatten
 from dask.highlevelgraph import HighLevelGraph
 
-from rbfcore._api.fit import read_fit_options
+from rbfcore._api.fit import read_request
 from rbfcore._basis.operators import Operator, require_smoothness
 from rbfcore._data.checks import read_data
 from rbfcore._data.derivatives import read_operator
 from rbfcore._data.inputs import ValueShape, column_labels
 from rbfcore._data.options import whole_number
 from rbfcore._data.transforms import choose_transform
-from rbfcore._data.treatment import read_treatment
 from rbfcore._util.parallel import Runner
 from rbfcore.distributed import _tasks as tasks
 from rbfcore.distributed._blocks import Cloud, as_dask, target_blocks, with_known_sizes
@@ -113,13 +112,20 @@ def interpolate(
         raise ValueError(
             "for progress, use dask.diagnostics.ProgressBar, or distributed.progress on a cluster"
         )
-    read_treatment(limits, transform, outliers, period).refuse(
-        "distributed.interpolate", "rbfcore.interpolate"
+    request = read_request(
+        method, kernel, degree, smoothing, neighbors, period, anisotropy, limits, transform, outliers
     )
+    for name, is_asked in {
+        "transform": transform is not None,
+        "limits": not dataclasses.replace(request.value_map, is_log=False).is_identity,
+        f"outliers={outliers!r}": outliers != "keep",
+        "period": period is not None,
+    }.items():
+        if is_asked:
+            raise ValueError(f"distributed.interpolate cannot honour {name}; use rbfcore.interpolate")
     threads = Runner(1 if threads is None else threads).threads
-    fit_options = read_fit_options(method, kernel, degree, smoothing, neighbors, anisotropy)
     per_point = {"smoothing": smoothing} if _is_array(smoothing) else {}
-    amount = 0.0 if per_point or fit_options.auto_smoothing else smoothing
+    amount = 0.0 if per_point or request.auto_smoothing else smoothing
     read_data([0.0], [0.0], smoothing=amount, nan_policy=nan_policy)
 
     labels, (points, targets) = column_labels(values), matched(points, values, targets)
@@ -142,15 +148,13 @@ def interpolate(
     coordinates = choose_transform(np.array([[0.0] * dimension, [1.0] * dimension]), rescale, geographic)
     targets = target_blocks(targets, dimension, tile_size)
     operators, coefficients = _read_terms(derivative, dimension, targets)
-    fit_options = dataclasses.replace(
-        fit_options, derivative_order=max(operator.order for operator in operators)
-    )
-    if fit_options.kernel is not None:
-        require_smoothness(fit_options.kernel, fit_options.derivative_order)
+    request = dataclasses.replace(request, derivative_order=max(operator.order for operator in operators))
+    if request.kernel is not None:
+        require_smoothness(request.kernel, request.derivative_order)
 
     check_worker_memory(8 * len(cloud) * cloud.columns.count)
     options = JobOptions(
-        method, fit_options, float(amount), coordinates, rescale, nan_policy == "omit", threads, tile_size
+        request, float(amount), coordinates, rescale, nan_policy == "omit", threads, tile_size
     )
 
     def terms_of(some: Cloud) -> Any:

@@ -8,13 +8,15 @@ from typing import Any
 import dask
 import numpy as np
 
-from rbfcore._api.fitting import method_for, what_is_open
+from rbfcore._api.fit_field import method_for
 from rbfcore._api.methods import METHODS
-from rbfcore._api.metric import learns_anisotropy, settle_metric
 from rbfcore._data.anisotropy import Anisotropic
-from rbfcore._data.options import MAX_NEIGHBORS, FitOptions
-from rbfcore._data.switched_off import most_smoothing
+from rbfcore._data.options import MAX_NEIGHBORS
+from rbfcore._data.request import Choice, Request
+from rbfcore._data.screening import most_smoothing
 from rbfcore._data.transforms import CoordinateTransform, Rescaled
+from rbfcore._geometry.tree import MAX_POINTS
+from rbfcore._selection.metric import learns_anisotropy, settle_metric
 from rbfcore._util import tuning
 from rbfcore._util.arrays import Floats, Indices
 from rbfcore._util.parallel import Runner
@@ -36,8 +38,7 @@ _TARGET_STRIDE = 61
 class JobOptions:
     """The arguments of one call, checked."""
 
-    method: str
-    fit_options: FitOptions
+    request: Request
     smoothing: float  # for every point
     # With `rescale`, it changes nothing until the range of the points is known.
     coordinates: CoordinateTransform
@@ -57,6 +58,7 @@ class Plan:
     far: Floats  # a table of the data, thinned evenly within each cell
     box_sides: Floats  # of the box that each far point stands for
     task_offsets: Indices  # (tiles + 1,): where each tile's tasks start; one with many targets has several
+    choice: Choice | None = None  # for all the tiles; a single one chooses for itself
 
     def working(self, table: Floats) -> Floats:
         """Return the working coordinates of a table of data or targets."""
@@ -94,8 +96,14 @@ def _mapped(options: JobOptions, matrix: Floats, origin: Floats) -> JobOptions:
     return dataclasses.replace(
         options,
         coordinates=Anisotropic(options.coordinates, matrix, origin),
-        fit_options=dataclasses.replace(options.fit_options, anisotropy=False),
+        request=dataclasses.replace(options.request, anisotropy=False),
     )
+
+
+def _method_of_tiles(plan: Plan) -> str:
+    """Each of several tiles takes the method of large data, whatever its own size."""
+    dimension = plan.options.coordinates.working_dimension(plan.columns.dimension)
+    return method_for(MAX_POINTS, dimension, plan.options.request)
 
 
 def _learn(plan: Plan, scattered: Floats, in_balls: list[Floats]) -> Floats | None:
@@ -108,35 +116,29 @@ def _learn(plan: Plan, scattered: Floats, in_balls: list[Floats]) -> Floats | No
         tables.append(table[nearest[: tuning.POOL // len(in_balls)]])
     data = plan.columns.data(distinct(np.concatenate(tables), plan.columns.dimension), options.smoothing)
     runner = Runner(options.threads, False)
+    method = _method_of_tiles(plan)
     with held_warnings():  # the tiles will have the same
-        found = settle_metric(data, options.coordinates, options.method, options.fit_options, runner)[0]
-    return found.anisotropy
+        found = settle_metric(data, options.coordinates, method, options.request, runner)
+    return found.coordinates.anisotropy
 
 
 def _settle(plan: Plan, balls: Balls | None, scattered: Floats, gathered: _Gathered) -> Plan:
     """Add the far points to a plan, and fix whatever the user left open."""
     _, far, inside = gathered
     options, places = plan.options, plan.working(far)
-    box_sides, asked = plan.tiling.box_sides(places), options.fit_options
-    fixed, smoothing = dataclasses.replace(asked, anisotropy=False), options.smoothing
-    if balls is not None and what_is_open(asked):
+    box_sides, request, method = plan.tiling.box_sides(places), options.request, _method_of_tiles(plan)
+    choice = Choice.of(request, method, options.coordinates)
+    if balls is not None and request.left_open:
         around = balls.surround(places, box_sides * plan.tiling.span)
         tables = [np.concatenate([own, far[rows]]) for own, rows in zip(inside, around, strict=True)]
         wide, *parts = (
-            options.coordinates.apply(plan.columns.data(table, smoothing)) for table in (scattered, *tables)
+            options.coordinates.apply(plan.columns.data(table, options.smoothing))
+            for table in (scattered, *tables)
         )
         runner = Runner(options.threads, False)
-        choice = choose_for_all(parts, balls, wide, options.method, asked, options.coordinates, runner)
-        fixed = dataclasses.replace(
-            fixed,
-            kernel=choice.kernel,
-            degree=choice.degree if asked.kernel is None and asked.degree is None else asked.degree,
-            auto_smoothing=False,
-            is_guarded=asked.kernel is None,
-        )
-        smoothing = choice.smoothing or smoothing
-    options = dataclasses.replace(options, fit_options=fixed, smoothing=smoothing)
-    return dataclasses.replace(plan, options=options, far=far, box_sides=box_sides)
+        best = choose_for_all(parts, balls, wide, method, request, options.coordinates, runner)
+        choice = Choice.of(request, method, options.coordinates, best.kernel, best.degree, best.smoothing)
+    return dataclasses.replace(plan, far=far, box_sides=box_sides, choice=choice)
 
 
 def _settle_or_learn(
@@ -157,11 +159,11 @@ def make_plan(cloud: Cloud, targets: Any, options: JobOptions) -> Plan:
 
     Only samples reach the client.
     """
-    fit_options = options.fit_options
+    request = options.request
     is_smoothed = cloud.columns.has_smoothing or options.smoothing > 0
     stride = max(
-        _STRIDE_WHEN_SMOOTHING if is_smoothed or fit_options.auto_smoothing else _STRIDE,
-        min(fit_options.neighbors or 0, MAX_NEIGHBORS),
+        _STRIDE_WHEN_SMOOTHING if is_smoothed or request.auto_smoothing else _STRIDE,
+        min(request.neighbors or 0, MAX_NEIGHBORS),
         sample_stride(len(cloud), options.tile_size),
     )
     overview = take_overview(cloud, options.coordinates, stride, options.omit_nan)
@@ -169,12 +171,12 @@ def make_plan(cloud: Cloud, targets: Any, options: JobOptions) -> Plan:
         rescaled = Rescaled.between(overview.low, overview.high)
         options, overview = dataclasses.replace(options, coordinates=rescaled), overview.rescaled(rescaled)
     most = most_smoothing(overview.smoothing[0], overview.usable, overview.high - overview.low)
-    if fit_options.kernel is None and overview.smoothing[1] > most:  # some points are switched off
+    if request.kernel is None and overview.smoothing[1] > most:  # some points are switched off
         cloud = Cloud(cloud.arrays, dataclasses.replace(cloud.columns, most_smoothing=most))
         overview = take_overview(cloud, options.coordinates, stride, options.omit_nan)
     is_smoothed = max(overview.smoothing[1], options.smoothing) > 0
-    learns = learns_anisotropy(fit_options, options.coordinates, cloud.columns.dimension, is_smoothed)
-    found = fit_options.anisotropy
+    learns = learns_anisotropy(request, options.coordinates, cloud.columns.dimension, is_smoothed)
+    found = request.anisotropy
     if not isinstance(found, np.ndarray):
         plan = _plan_tiles(cloud, targets, options, overview, learns)
         if isinstance(plan, Plan):
@@ -189,26 +191,22 @@ def _plan_tiles(
     cloud: Cloud, targets: Any, options: JobOptions, overview: Overview, learns: bool
 ) -> Plan | Floats:
     """Lay out the tiles in the options' coordinates, and return what `_settle_or_learn` does."""
-    columns, fit_options, size = cloud.columns, options.fit_options, options.tile_size
+    columns, request, size = cloud.columns, options.request, options.tile_size
     sample = options.coordinates.forward(overview.sample[:, : columns.dimension])
     tiling = Tiling.over(sample, overview.low, overview.high, math.ceil(overview.usable / size))
     dimension = len(overview.low)
-    if len(tiling) > 1 and options.method == "auto":
-        options = dataclasses.replace(options, method=method_for(2**62, dimension, fit_options))
-    method = (
-        method_for(overview.usable, dimension, fit_options) if options.method == "auto" else options.method
-    )
-    METHODS[method].check_limits(overview.usable, dimension, fit_options)
+    method = method_for(MAX_POINTS if len(tiling) > 1 else overview.usable, dimension, request)
+    METHODS[method].check_limits(overview.usable, dimension, request)
 
     plan = Plan(options, columns, tiling, np.empty((0, columns.count)), np.empty(0), np.empty(0, int))
     shared, count = dask.delayed(plan, traverse=False), task(_count_targets)
     loads = reduce(task(_add), [count(shared, block) for block in targets.to_delayed().flat])
     if len(tiling) > 1:  # a single tile has no far points, and chooses for itself as `fit` does
         balls = None
-        if learns or what_is_open(fit_options):
+        if learns or request.left_open:
             values = overview.sample[:, columns.dimension :][:, : columns.value_shape.columns]
             # A search for the smoothing costs ten times one for the kernel.
-            counts = (3, 1) if fit_options.auto_smoothing else (6, 2)
+            counts = (3, 1) if request.auto_smoothing else (6, 2)
             rows = int(np.clip(size // sum(counts), *_BALL_ROWS))
             balls = Balls.among(sample, values, max(rows // overview.stride, 8), *counts)
         gather, where = task(_gather), dask.delayed(balls, traverse=False)

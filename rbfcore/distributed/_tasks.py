@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from rbfcore._api.fitting import fit_data
+from rbfcore._api.fit_field import fit_field
 from rbfcore._basis.operators import Operator
 from rbfcore._data.inputs import ValueShape
+from rbfcore._model.model import Model
 from rbfcore._util.arrays import Values
 from rbfcore._util.parallel import Runner
 from rbfcore._util.warning import RBFWarning, held_warnings
@@ -55,7 +56,9 @@ def solve_tile(
                 np.concatenate([delivered(points, plan.columns.count), far]), options.smoothing
             )
             region = partial(plan.tiling.served_by, tile)  # beyond it, the points are too sparse to matter
-            model = fit_data(data, options.coordinates, options.method, options.fit_options, runner, region)
+            model = Model(
+                [fit_field(data, options.coordinates, options.request, runner, plan.choice, region)]
+            )
             for term, operator in enumerate(operators):
                 found = model._apply(operator, targets, (len(table),), runner)
                 results[:, RESULT_TAGS + term * columns :][:, :columns] = weights[:, None] * found

@@ -98,7 +98,7 @@ def preconditioner(settings: Settings) -> Table:
         )
         solved = model._approximant
         assert isinstance(solved, Collocation)
-        plan, ordered = solved._discretization, np.concatenate(rhs)[model._metadata.rows.first, None]
+        plan, ordered = solved._discretization, np.concatenate(rhs)[model._main.rows.first, None]
         basis = Basis.around(kernel, plan.degree, plan.tree.points)
         plain = solve_by_gmres(plan.equations(ordered), basis, plan.tree, Runner(settings.threads), False)
         rows.append((inside + edge, plain[1], solved._steps))

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import RBFInterpolator
 
 import rbfcore
-from rbfcore._api import metric
+from rbfcore._selection import metric
 from rbfcore.distributed import _tasks, interpolate
 
 POINTS, TARGETS = np.random.default_rng(0).random((2, 8000, 2))
@@ -19,13 +19,14 @@ TARGETS = TARGETS[:1000]
 @pytest.fixture(autouse=True)
 def tiles(monkeypatch):
     """The models that the tiles fit."""
-    models, fit_data = [], _tasks.fit_data
+    models, fit_field = [], _tasks.fit_field
 
     def recording(*arguments):
-        models.append(fit_data(*arguments))
-        return models[-1]
+        field = fit_field(*arguments)
+        models.append(rbfcore.Model([field]))
+        return field
 
-    monkeypatch.setattr(_tasks, "fit_data", recording)
+    monkeypatch.setattr(_tasks, "fit_field", recording)
     with dask.config.set(scheduler="synchronous"):
         yield models
 

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from rbfcore._data.periods import read_period
+from rbfcore._data.options import read_period
 from rbfcore._geometry.periodic import PeriodicBox
 
 

@@ -197,7 +197,7 @@ def use(model):
         results(model), model.centers, model._approximant.details()
         if model.method != "compact":  # whose leave-one-out error is many refits
             str(model)
-        results(model.refit(np.ones(min(model._metadata.rows.given, 1000))))
+        results(model.refit(np.ones(min(model._main.rows.given, 1000))))
 
 
 # A recipe's choices may be open or given, so these changes leave it sound.

@@ -131,7 +131,7 @@ OTHERS = {
 def results(fitted):
     """Return an object's values and slopes, as real numbers in a row."""
     if isinstance(fitted, rbfcore.Model):
-        axes = np.arange(fitted._metadata.dimension)
+        axes = np.arange(fitted._main.dimension)
         targets = dated(TARGETS) if fitted._axes.clocks else np.take(TARGETS, axes % 2, axis=1)
         parts = fitted(targets), fitted(targets, tuple(int(axis == 0) for axis in axes))
     elif isinstance(fitted, rbfcore.ImplicitSolution):

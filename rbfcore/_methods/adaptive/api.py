@@ -18,7 +18,7 @@ from rbfcore._methods.adaptive.approximant import Adaptive
 from rbfcore._methods.adaptive.refinement import RefinementRule, iterate
 from rbfcore._methods.adaptive.sampling import STEP, Samples
 from rbfcore._model.data_range import DataRange
-from rbfcore._model.metadata import Metadata
+from rbfcore._model.field import Field
 from rbfcore._model.model import Model
 from rbfcore._solvers.dense import check_dense_size
 from rbfcore._util.arrays import Floats
@@ -119,16 +119,17 @@ def adapt(
     if messages or shortfall:
         warn(". Also, ".join(filter(None, [*messages, shortfall])))
 
-    metadata = Metadata(
+    field = Field(
+        Adaptive(last.dense, tuple(history)),
         len(box),
         Rows.in_order(len(last.nodes)),
         last.value_shape,
         transform,
-        centers=samples.points[last.nodes],
+        given_centers=samples.points[last.nodes],
         data_range=DataRange.of(low, high, samples.values),
         chosen="kernel, degree" if rule.kernel is None else "epsilon" if rule.kernel.epsilon is None else "",
     )
-    return Model(Adaptive(last.dense, tuple(history)), metadata)
+    return Model([field])
 
 
 def _read_bounds(bounds: Any) -> Floats:

@@ -12,7 +12,8 @@ import numpy as np
 from rbfcore._basis.expansions import Basis
 from rbfcore._basis.operators import IDENTITY
 from rbfcore._data.inputs import Data, ValueShape
-from rbfcore._data.options import FitOptions, resolve_degree
+from rbfcore._data.options import resolve_degree
+from rbfcore._data.request import Request
 from rbfcore._data.sites import gather_sites
 from rbfcore._data.transforms import CoordinateTransform
 from rbfcore._linalg.blas import serial_blas
@@ -84,10 +85,10 @@ def _kernel_and_degree(
 ) -> tuple[Kernel, int]:
     if kernel is not None and kernel.epsilon is not None:
         return kernel, resolve_degree(kernel, None, points.shape[1], len(points))
-    options = FitOptions(kernel)
+    request = Request(kernel)
     data = Data(points, values, ValueShape((values.shape[1],)), None, None, len(points))
     choice = choose(
-        make_validator(gather_sites(data, runner, merge=False), "dense", options), options, runner
+        make_validator(gather_sites(data, runner, merge=False), "dense", request), request, runner
     )
     return choice.kernel, choice.degree
 

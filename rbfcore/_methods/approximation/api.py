@@ -12,6 +12,7 @@ from rbfcore._data.checks import read_data, read_points
 from rbfcore._data.inputs import Data, as_numbers
 from rbfcore._data.options import is_auto, read_degree, read_kernel, resolve_degree, whole_number
 from rbfcore._data.proportions import check_proportions
+from rbfcore._data.request import Request
 from rbfcore._data.rows import Rows
 from rbfcore._data.sites import gather_sites
 from rbfcore._data.transforms import choose_transform
@@ -22,9 +23,10 @@ from rbfcore._methods.approximation.placement import PLACEMENTS, greedy, in_box
 from rbfcore._methods.approximation.problem import WeightedData
 from rbfcore._methods.approximation.qr import check_qr_size
 from rbfcore._methods.approximation.windows import DENSE_UP_TO, choose_kernel
+from rbfcore._model.context import Context
 from rbfcore._model.data_range import DataRange
-from rbfcore._model.metadata import Metadata
-from rbfcore._model.misfit import UNRELIABLE, misfit_scale
+from rbfcore._model.field import Field
+from rbfcore._model.fit_checks import UNRELIABLE, misfit_scale
 from rbfcore._model.model import Model
 from rbfcore._util.arrays import Floats
 from rbfcore._util.memory import require_memory
@@ -135,16 +137,17 @@ def approximate(
     if messages:
         warn(messages[0])
 
-    metadata = Metadata(
+    field = Field(
+        approximant,
         dimension,
         rows.as_given(data),
         data.value_shape,
         transform,
-        centers=given,
+        given_centers=given,
         data_range=DataRange.of(tree.low, tree.high, problem.values),
         chosen="kernel" if family is None else "epsilon" if family.epsilon is None else "",
     )
-    return Model(approximant, metadata, axes)
+    return Model([field], Context(data.value_shape, Request(outliers="keep"), axes))
 
 
 def _read_centers(centers: Any, dimension: int, axes: Axes) -> tuple[int, Floats | None]:
@@ -211,7 +214,7 @@ def _check(approximant: Approximation, problem: WeightedData, is_shape_given: bo
             f"{count:,} centers are more than the {sites:,} sites can determine, so the result between the sites "
             "is unreliable; use fewer centers, or rbfcore.fit to pass through the data"
         )
-    elif is_shape_given and not approximant.kernel._is_spline:
+    elif is_shape_given and not approximant.kernel.is_spline:
         residuals = approximant.residuals(problem.tree.sample(1000), runner.quietly())
         spread = misfit_scale(np.ptp(problem.values, axis=0).max(), abs(problem.values).max())
         misfit = abs(residuals).max() / spread

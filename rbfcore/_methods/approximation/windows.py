@@ -143,7 +143,7 @@ def choose_kernel(problem: WeightedData, centers: Floats, kernel: Kernel | None,
             return family
         bounds = _shape_range(family, tree, extent)
         steps = 2 + round(_STEPS_AN_E_FOLD * math.log(bounds[1] / bounds[0]))
-        return family._with_epsilon(search_shape(score, family, bounds, runner, steps, _HALVINGS))
+        return family.with_epsilon(search_shape(score, family, bounds, runner, steps, _HALVINGS))
 
     if kernel is not None:
         return shaped(kernel, quiet)

@@ -24,7 +24,7 @@ from rbfcore._methods.collocation.neumann import leaves_constant_free
 from rbfcore._methods.collocation.problem import gather_equations, read_problem
 from rbfcore._methods.collocation.shape import best_epsilon
 from rbfcore._methods.flat.system import MAX_FLAT_POINTS, check_flat_size
-from rbfcore._model.metadata import Metadata
+from rbfcore._model.field import Field
 from rbfcore._model.model import Model
 from rbfcore._solvers.dense import check_dense_size
 from rbfcore._util.parallel import Runner
@@ -120,7 +120,7 @@ def collocate(
     found = given or (Polyharmonic(5) if is_spline else Multiquadric())
     require_smoothness(found, order)
     if wanted is None:
-        wanted = max(found.min_degree, 4 if solver == "local" else 3 * found._is_spline)
+        wanted = max(found.min_degree, 4 if solver == "local" else 3 * found.is_spline)
 
     with held_warnings() as messages:
         sites, rows, on_boundary = gather_equations(problem, runner)
@@ -136,7 +136,7 @@ def collocate(
             size = resolve_neighbors(size, usual, len(sites))
         wanted = max(wanted, 0) if leaves_constant_free(rows) else wanted
         settled = resolve_degree(found, wanted, dimension, size or len(sites))
-        if solver == "local" and settled < order and found._is_spline:
+        if solver == "local" and settled < order and found.is_spline:
             warn(
                 f"the result is unreliable: stencils with degree {settled} do not converge for an operator of order "
                 f"{order}; use a higher degree, with enough points and neighbors for it"
@@ -148,7 +148,7 @@ def collocate(
     if messages:
         warn(". Also, ".join(messages))
     chosen = "epsilon" if found.epsilon is None else ""
-    return Model(approximant, Metadata(dimension, sites.rows, problem.interior.value_shape, chosen=chosen))
+    return Model([Field(approximant, dimension, sites.rows, problem.interior.value_shape, chosen=chosen)])
 
 
 def _solver_for(count: int, kernel: Kernel | None, neighbors: int | None) -> str:

@@ -20,7 +20,7 @@ from rbfcore._methods.flat.system import FlatExpansion, FlatSystem
 from rbfcore._methods.local import Local
 from rbfcore._methods.patches.approximant import Patches
 from rbfcore._model.approximant import Approximant
-from rbfcore._model.misfit import UNRELIABLE
+from rbfcore._model.fit_checks import UNRELIABLE
 from rbfcore._util.arrays import Floats, Indices
 from rbfcore._util.parallel import Runner
 from rbfcore._util.stored import NEEDS_VERSION_2, Stored

@@ -44,7 +44,7 @@ class Discretization:
     neighbors: int | None = None
 
     def with_epsilon(self, epsilon: float) -> "Discretization":
-        return dataclasses.replace(self, kernel=self.kernel._with_epsilon(epsilon))
+        return dataclasses.replace(self, kernel=self.kernel.with_epsilon(epsilon))
 
     def equations(self, rhs: Floats) -> Equations:
         return self._scaled(Equations(self.tree.points, self.operator, rhs))

@@ -11,7 +11,7 @@ import numpy as np
 from rbfcore._basis.expansions import Basis
 from rbfcore._basis.polynomials import stored_degree, term_count
 from rbfcore._basis.spaces import stored_kernel
-from rbfcore._data.options import FitOptions
+from rbfcore._data.request import Choice, Request
 from rbfcore._data.sites import Sites
 from rbfcore._geometry.tree import stored_tree
 from rbfcore._methods.compact.error_bars import CompactErrorBars
@@ -38,23 +38,23 @@ class Compact(Interpolant):
         self.centers = problem.tree.points
 
     @classmethod
-    def check_limits(cls, count: int, dimension: int, options: FitOptions) -> None:
-        if options.kernel is not None and not options.kernel._is_compact:
+    def check_limits(cls, count: int, dimension: int, request: Request) -> None:
+        if request.kernel is not None and not request.kernel._is_compact:
             raise ValueError(
-                f"method='compact' needs a kernel with compact support, not {options.kernel!r}; "
+                f"method='compact' needs a kernel with compact support, not {request.kernel!r}; "
                 "use kernel='wendland', or another method"
             )
 
     @classmethod
-    def fit(cls, sites: Sites, options: FitOptions, runner: Runner) -> "Compact":
-        problem = CompactProblem.of(sites, options)
+    def fit(cls, sites: Sites, choice: Choice, runner: Runner) -> "Compact":
+        problem = CompactProblem.of(sites, choice)
         return cls(problem, problem.solve(runner))
 
     @classmethod
-    def best_smoothing(cls, sites: Sites, options: FitOptions, runner: Runner) -> float:
+    def best_smoothing(cls, sites: Sites, choice: Choice, runner: Runner) -> float:
         if len(sites) < 3:
             return 0.0
-        return CompactProblem.of(sites.smoothed(1.0), options).best_factor_on_smoothing(runner)
+        return CompactProblem.of(sites.smoothed(1.0), choice).best_factor_on_smoothing(runner)
 
     def evaluate(self, targets: Floats, partials: Indices, runner: Runner) -> Floats:
         return self._sum.evaluate(targets, partials, runner)
@@ -122,7 +122,7 @@ class Compact(Interpolant):
         degree, count = stored_degree(stored, dimension), stored.integer("levels", 1, sites)
         layers = [layer_of(stored.part(f"level{index}")) for index in range(count)]
         kernel = layers[0].basis.kernel
-        kernel = kernel._with_epsilon(None) if stored.integer("multilevel", 0, 1) else kernel
+        kernel = kernel.with_epsilon(None) if stored.integer("multilevel", 0, 1) else kernel
         values = stored.floats("values", sites, columns)
         smoothing = stored.optional_floats("smoothing", sites)
         origin, scale = stored.floats("origin", dimension), stored.number("scale", least=np.finfo(float).tiny)

@@ -57,7 +57,7 @@ def levels(tree: Tree, kernel: Kernel, runner: Runner) -> Iterator[Level]:
             chosen = reached[owners[reached] == reached]
             subset = Tree(points[chosen], runner)
             for reach in _REACHES:
-                basis = CompactBasis(subset, kernel._with_epsilon(1 / (reach * separation)))
+                basis = CompactBasis(subset, kernel.with_epsilon(1 / (reach * separation)))
                 if basis.crowding <= _MOST_CROWDED:
                     break
             yield Level(basis, chosen[subset.order], reached, owners)

@@ -20,7 +20,8 @@ import numpy as np
 from rbfcore._basis.expansions import Basis
 from rbfcore._basis.operators import IDENTITY
 from rbfcore._basis.orthonormal import determined_terms, weighted_terms
-from rbfcore._data.options import FitOptions, resolve_degree
+from rbfcore._data.options import resolve_degree
+from rbfcore._data.request import Choice
 from rbfcore._data.sites import Sites
 from rbfcore._geometry.tree import Tree
 from rbfcore._linalg.blas import serial_blas
@@ -47,9 +48,9 @@ class CompactProblem:
     degree: int
 
     @classmethod
-    def of(cls, sites: Sites, options: FitOptions) -> "CompactProblem":
-        kernel = options.kernel or Wendland()
-        degree = 1 if options.kernel is None and options.degree is None else options.degree
+    def of(cls, sites: Sites, choice: Choice) -> "CompactProblem":
+        kernel = choice.kernel or Wendland()
+        degree = 1 if choice.kernel is None and choice.degree is None else choice.degree
         degree = resolve_degree(kernel, degree, sites.dimension, len(sites))
         return cls(sites.tree, sites.values, sites.smoothing, kernel, degree)
 

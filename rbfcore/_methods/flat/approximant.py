@@ -11,7 +11,8 @@ from rbfcore._basis.equations import Equations
 from rbfcore._basis.operators import IDENTITY
 from rbfcore._basis.shape_limits import check_shape
 from rbfcore._basis.spaces import stored_kernel
-from rbfcore._data.options import FitOptions, resolve_degree
+from rbfcore._data.options import resolve_degree
+from rbfcore._data.request import Choice, Request
 from rbfcore._data.sites import Sites
 from rbfcore._methods.flat.system import FlatExpansion, FlatSystem, check_flat_size, with_best_flat_shape
 from rbfcore._model.approximant import Interpolant, refuse_smoothing_and_neighbors
@@ -46,15 +47,15 @@ class Flat(Interpolant):
         self.degree, self.centers = expansion.basis.plain.degree, expansion.basis.plain.centers
 
     @classmethod
-    def check_limits(cls, count: int, dimension: int, options: FitOptions) -> None:
+    def check_limits(cls, count: int, dimension: int, request: Request) -> None:
         hint = "use method='dense' or 'auto', and leave epsilon open"
-        check_flat_size(count, options.kernel, "method='flat'", hint)
+        check_flat_size(count, request.kernel, "method='flat'", hint)
 
     @classmethod
-    def fit(cls, sites: Sites, options: FitOptions, runner: Runner) -> "Flat":
-        refuse_smoothing_and_neighbors(cls.method, sites, options)
-        kernel, equations = options.kernel or Multiquadric(), Equations(sites.points, IDENTITY, sites.values)
-        degree = resolve_degree(kernel, options.degree, sites.dimension, len(sites))
+    def fit(cls, sites: Sites, choice: Choice, runner: Runner) -> "Flat":
+        refuse_smoothing_and_neighbors(sites, choice)
+        kernel, equations = choice.kernel or Multiquadric(), Equations(sites.points, IDENTITY, sites.values)
+        degree = resolve_degree(kernel, choice.degree, sites.dimension, len(sites))
         check_shape(kernel, sites.tree)
         if kernel.epsilon is None:
             kernel = with_best_flat_shape(equations, kernel, degree, sites.tree.spacing(), runner)

@@ -101,7 +101,7 @@ class FlatSystem:
         plain = Basis.around(kernel, degree, equations.points)
         self._is_limit = kernel.epsilon * plain.scale < _LIMIT
         if self._is_limit:
-            plain = dataclasses.replace(plain, kernel=kernel._with_epsilon(_LIMIT / plain.scale))
+            plain = dataclasses.replace(plain, kernel=kernel.with_epsilon(_LIMIT / plain.scale))
         with serial_blas:
             hull = AffineHull.of(plain.centers)
             self._q, self._to_monomials = determined_terms(plain.local(plain.centers), degree)
@@ -159,7 +159,7 @@ class FlatSystem:
         """Return the solution. At the flat limit, refuse one that has not converged."""
         if self._is_limit:
             plain = self._basis.plain
-            nearby = plain.kernel._with_epsilon(_NEAR_LIMIT / plain.scale)
+            nearby = plain.kernel.with_epsilon(_NEAR_LIMIT / plain.scale)
             less_flat = FlatSystem(self._equations, nearby, plain.degree)
             here, there = (system._at_probes(slice(None), 0.05) for system in (self, less_flat))
             with np.errstate(invalid="ignore"):
@@ -225,4 +225,4 @@ def with_best_flat_shape(
         )
 
     bounds = min(0.02 / radius, largest / 10), largest
-    return kernel._with_epsilon(search_shape(score, kernel, bounds, runner))
+    return kernel.with_epsilon(search_shape(score, kernel, bounds, runner))

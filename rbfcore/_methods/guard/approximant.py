@@ -10,8 +10,7 @@ import numpy as np
 
 from _rbfcore.blend import Blend
 from _rbfcore.cover import Cover
-from rbfcore._basis.leibniz import product, with_lower_orders
-from rbfcore._basis.operators import IDENTITY
+from rbfcore._basis.operators import IDENTITY, product, with_lower_orders
 from rbfcore._basis.polynomials import stored_degree
 from rbfcore._basis.spaces import space_of, stored_kernel
 from rbfcore._geometry.cover import stored_cover
@@ -178,7 +177,7 @@ class Guarded(Approximant):
             Spline(stored_kernel(part), stored_degree(part, dimension), part.number("factor", 0))
             for part in parts
         ]
-        stored.require(all(each.kernel._is_spline for each in fallbacks), "a fallback is not a spline")
+        stored.require(all(each.kernel.is_spline for each in fallbacks), "a fallback is not a spline")
         patches = smooth.patch_count()
         owners = stored.indices("owners", len(labels), below=patches or len(labels))
         stored.require(not patches or owners[-1] == patches - 1, "the outside's owner is not the outer patch")

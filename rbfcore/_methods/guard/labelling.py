@@ -22,8 +22,8 @@ def guard(
 
     Only kernels with derivatives of this `order` are used. `project` moves places to where targets can lie.
     """
-    power = smooth.kernel._parameter
-    if not (smooth.kernel._is_spline and power > tuning.GUARD_ABOVE and smooth.degree >= 1):
+    power = smooth.kernel.spline_power
+    if not (smooth.kernel.is_spline and power > tuning.GUARD_ABOVE and smooth.degree >= 1):
         return smooth
     if sites.dimension > 3 and not sites.tree.has_gaps:  # there, nearly all of a ball lies outside even data
         return smooth

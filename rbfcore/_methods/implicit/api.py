@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from rbfcore._data.axes import read_axes
 from rbfcore._data.checks import read_data, read_points
-from rbfcore._data.options import FitOptions, is_auto, read_degree, read_kernel, whole_number
+from rbfcore._data.options import is_auto, read_degree, read_kernel, whole_number
 from rbfcore._data.proportions import check_proportions
+from rbfcore._data.request import Request
 from rbfcore._data.rows import Rows
 from rbfcore._data.sites import gather_sites
 from rbfcore._data.transforms import CoordinateTransform, choose_transform
@@ -137,13 +138,13 @@ def _solve_with_best_shape(
     if degree is None and (sites.values == sites.values[0]).all():
         degree = 0  # constant data favour no shape, and this fits them with any
     size = max(len(layout.domains.members) // len(sites), 2 * sites.dimension + 2)
-    kernel = best_shape(sites, "local", FitOptions(family, -1 if degree is None else degree, size), runner)
+    kernel = best_shape(sites, "local", Request(family, -1 if degree is None else degree, size), runner)
     best = ImplicitSystem(layout, kernel, degree, runner)
     assert kernel.epsilon is not None
     for epsilon in (kernel.epsilon / 2, *(flat / sites.tree.spacing() for flat in _FLAT_SHAPES)):
         if epsilon < kernel.epsilon and not best.comparison.is_close and len(sites) <= _RETRY_UP_TO:
             with contextlib.suppress(ValueError):  # this shape leaves the system undetermined
-                other = ImplicitSystem(layout, kernel._with_epsilon(epsilon), degree, runner)
+                other = ImplicitSystem(layout, kernel.with_epsilon(epsilon), degree, runner)
                 best = min(best, other, key=lambda system: system.comparison.distance)
     return best
 

@@ -35,7 +35,7 @@ class ImplicitSystem:
 
     def __init__(self, layout: ImplicitLayout, kernel: Kernel, degree: int | None, runner: Runner) -> None:
         sites, count = layout.sites, len(layout.targets)
-        if degree is None and not kernel._is_spline and len(sites) > 1:
+        if degree is None and not kernel.is_spline and len(sites) > 1:
             degree = -1
         self.layout, self.kernel = layout, kernel
         self.degree = resolve_degree(kernel, degree, sites.dimension, layout.largest_domain)

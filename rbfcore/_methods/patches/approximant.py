@@ -12,10 +12,11 @@ import numpy as np
 
 from _rbfcore import cover as cells
 from _rbfcore.blend import Blend, ball_weight
-from rbfcore._basis.leibniz import with_lower_orders
+from rbfcore._basis.operators import with_lower_orders
 from rbfcore._basis.polynomials import stored_degree, term_count
 from rbfcore._basis.spaces import space_of, stored_kernel
-from rbfcore._data.options import MAX_NEIGHBORS, FitOptions, resolve_degree, resolve_neighbors
+from rbfcore._data.options import MAX_NEIGHBORS, resolve_degree, resolve_neighbors
+from rbfcore._data.request import Choice, Request
 from rbfcore._data.sites import Sites
 from rbfcore._geometry.tree import spatial_order
 from rbfcore._methods.patches.layout import PatchLayout
@@ -60,30 +61,28 @@ class Patches(Guardable):
         return Blend(space, cover, self.centers, *placed, strengths, *self._parts, owners)
 
     @classmethod
-    def check_limits(cls, count: int, dimension: int, options: FitOptions) -> None:
+    def check_limits(cls, count: int, dimension: int, request: Request) -> None:
         if dimension > cells.MAX_DIMENSION:
             raise ValueError(
                 f"method='patches' works in up to {cells.MAX_DIMENSION} dimensions, not {dimension}; use method='local'"
             )
-        if resolve_neighbors(options.neighbors, MAX_NEIGHBORS, count) < min(least_patch(dimension), count):
+        if resolve_neighbors(request.neighbors, MAX_NEIGHBORS, count) < min(least_patch(dimension), count):
             raise ValueError(
                 f"method='patches' needs neighbors of at least {least_patch(dimension)} in {dimension}-D, "
-                f"not {options.neighbors}; for fewer, use method='local'"
+                f"not {request.neighbors}; for fewer, use method='local'"
             )
 
     @classmethod
-    def fit(cls, sites: Sites, options: FitOptions, runner: Runner) -> "Patches":
-        assert options.kernel is not None
-        kernel, dimension = options.kernel, sites.dimension
-        degree = resolve_degree(kernel, options.degree, dimension, len(sites))
+    def fit(cls, sites: Sites, choice: Choice, runner: Runner) -> "Patches":
+        assert choice.kernel is not None
+        kernel, dimension = choice.kernel, sites.dimension
+        degree = resolve_degree(kernel, choice.degree, dimension, len(sites))
         default = default_patch_size(dimension, degree, sites.smoothing is not None)
         far = None
-        is_plain = (
-            options.is_guarded and options.neighbors is None and sites.smoothing is None and degree <= 2
-        )
+        is_plain = choice.is_guarded and choice.neighbors is None and sites.smoothing is None and degree <= 2
         if is_plain and len(sites) >= tuning.SURFACE_FROM and sites.tree.is_surface:
             default, far = tuning.SURFACE_PATCH
-        size = resolve_neighbors(options.neighbors, default, len(sites))
+        size = resolve_neighbors(choice.neighbors, default, len(sites))
         degree = resolve_degree(kernel, degree, dimension, size)
         layout = PatchLayout.over(sites.tree, size, runner, far)
         return cls.solved(
@@ -158,10 +157,10 @@ class Patches(Guardable):
     def balls_to_check(self, sites: Sites, runner: Runner) -> tuple[Floats, Indices, Indices]:
         """A patch is in doubt unless its points fill it, and determine it well between them."""
         layout, domains = self._layout, self._layout.domains
-        between = layout.size ** (-self.kernel._parameter / 2 / sites.dimension)  # ρ^(k/2), in its radii
-        limit = tuning.GUARD_ROUGH[0] * tuning.GUARD_ROUGH[1] ** (self.kernel._parameter - 3)
+        between = layout.size ** (-self.kernel.spline_power / 2 / sites.dimension)  # ρ^(k/2), in its radii
+        limit = tuning.GUARD_ROUGH[0] * tuning.GUARD_ROUGH[1] ** (self.kernel.spline_power - 3)
         is_filled = (np.diff(domains.offsets) == layout.size) & (layout.size < len(sites))
-        if self.kernel._parameter <= 3 and sites.tree.is_surface:
+        if self.kernel.spline_power <= 3 and sites.tree.is_surface:
             # Beside a surface, any fit errs by the unknown slope across it, and the cubic's was judged as a whole.
             radii, (farthest, limit) = layout.cover.radii, tuning.SURFACE_UNGUARDED
             is_filled = (radii > 0) & (radii <= farthest * np.median(radii[layout.strengths > 0.25]))

@@ -7,12 +7,12 @@ import numpy as np
 
 from rbfcore._data.anisotropy import Anisotropic
 from rbfcore._data.inputs import Data
-from rbfcore._data.options import FitOptions
 from rbfcore._data.proportions import check_proportions
+from rbfcore._data.request import Request
 from rbfcore._data.sites import Sites, gather_sites
 from rbfcore._data.transforms import CoordinateTransform
 from rbfcore._selection.anisotropy import learn_anisotropy
-from rbfcore._selection.choose import choose, make_validator, roughness
+from rbfcore._selection.choose import choose, make_validator
 from rbfcore._selection.cross_validation import CrossValidator, Errors, Hyperparameters
 from rbfcore._selection.likelihood import draw_pool
 from rbfcore._util import tuning
@@ -26,28 +26,39 @@ class Selection:
 
     around: Floats | None = None  # where the candidates are tested, if not on a sample of its own
 
-    def __init__(self, sites: Sites, method: str, options: FitOptions, runner: Runner) -> None:
-        self.sites, self._method, self._options, self._runner = sites, method, options, runner
+    def __init__(
+        self, sites: Sites, coordinates: CoordinateTransform, method: str, request: Request, runner: Runner
+    ) -> None:
+        self.sites, self.coordinates, self.request = sites, coordinates, request
+        self._method, self._runner = method, runner
 
     @functools.cached_property
     def validator(self) -> CrossValidator:
         among = None if self.around is None else self.sites.tree.nearest(self.around, 1)[:, 0]
-        return make_validator(self.sites, self._method, self._options, among)
+        return make_validator(self.sites, self._method, self.request, among)
 
     @functools.cached_property
-    def choice(self) -> Hyperparameters:
-        return choose(self.validator, self._options, self._runner)
+    def best(self) -> Hyperparameters:
+        return choose(self.validator, self.request, self._runner)
 
     @functools.cached_property
     def errors(self) -> Errors:
-        return self.validator.errors(self.choice)
+        return self.validator.errors(self.best)
+
+
+def sites_in(data: Data, coordinates: CoordinateTransform, is_noisy: bool, runner: Runner) -> Sites:
+    """Return the data's sites in some working coordinates."""
+    sites = gather_sites(coordinates.apply(data), runner, noisy=is_noisy)
+    if coordinates.is_identity:
+        check_proportions(sites.points, sites.tree.low, sites.tree.high)
+    return sites
 
 
 def learns_anisotropy(
-    options: FitOptions, coordinates: CoordinateTransform, dimension: int, is_smoothed: bool
+    request: Request, coordinates: CoordinateTransform, dimension: int, is_smoothed: bool
 ) -> bool:
-    """Tell whether the options ask for a matrix to be learned, and refuse one that cannot apply."""
-    asked = options.anisotropy
+    """Tell whether the request asks for a matrix to be learned, and refuse one that cannot apply."""
+    asked = request.anisotropy
     if isinstance(asked, np.ndarray) and len(asked) != dimension:
         raise ValueError(
             f"anisotropy must have shape ({dimension}, {dimension}) to match the points, not {asked.shape}"
@@ -59,7 +70,7 @@ def learns_anisotropy(
             "anisotropy and geographic cannot be combined, since no direction is the same all over a sphere; "
             "project the points onto a plane"
         )
-    return dimension > 1 and (asked is True or (asked is None and options.kernel is None and not is_smoothed))
+    return dimension > 1 and (asked is True or (asked is None and request.kernel is None and not is_smoothed))
 
 
 def _pool(data: Data, coordinates: CoordinateTransform, sites: Sites) -> tuple[Floats, Floats]:
@@ -89,37 +100,35 @@ def _is_better(mapped: Selection, plain: Selection) -> bool:
 
 
 def settle_metric(
-    data: Data, coordinates: CoordinateTransform, method: str, options: FitOptions, runner: Runner
-) -> tuple[CoordinateTransform, Selection]:
-    """Return the working coordinates, and the selection for the sites in them."""
-    learns = learns_anisotropy(options, coordinates, data.points.shape[1], data.smoothing is not None)
+    data: Data, coordinates: CoordinateTransform, method: str, request: Request, runner: Runner
+) -> Selection:
+    """Return the selection for the sites in the working coordinates."""
+    learns = learns_anisotropy(request, coordinates, data.points.shape[1], data.smoothing is not None)
     origin = np.zeros(0)
-    if learns or isinstance(options.anisotropy, np.ndarray):
+    if learns or isinstance(request.anisotropy, np.ndarray):
         origin = coordinates.forward(np.array([[column.min() for column in data.points.T]]))[0]
 
     def select(transform: CoordinateTransform) -> tuple[Selection, list[str]]:
         with held_warnings() as messages:
-            sites = gather_sites(transform.apply(data), runner, noisy=options.auto_smoothing)
-            if transform.is_identity:
-                check_proportions(sites.points, sites.tree.low, sites.tree.high)
-        return Selection(sites, method, options, runner), messages
+            sites = sites_in(data, transform, request.auto_smoothing, runner)
+        return Selection(sites, transform, method, request, runner), messages
 
     def judged(selection: Selection) -> Selection:
         """A metric is judged by the best spline in it, whatever kernel is to be used."""
-        if options.kernel is None:
+        if request.kernel is None:
             return selection
-        any_spline = dataclasses.replace(options, kernel=None, degree=None)
-        return Selection(selection.sites, method, any_spline, runner)
+        any_spline = dataclasses.replace(request, kernel=None, degree=None)
+        return Selection(selection.sites, selection.coordinates, method, any_spline, runner)
 
-    if isinstance(options.anisotropy, np.ndarray):
-        coordinates = Anisotropic(coordinates, options.anisotropy, origin)
+    if isinstance(request.anisotropy, np.ndarray):
+        coordinates = Anisotropic(coordinates, request.anisotropy, origin)
     selection, messages = select(coordinates)
     if learns:
         plain = judged(selection)
         errors = plain.errors.left_out if plain.errors.in_gaps is None else plain.errors.in_gaps
         rate, most = tuning.ANISOTROPY_NEEDLESS
         if messages or not (errors <= min(rate * len(plain.sites), most)).all():
-            power = roughness(plain.choice.kernel)
+            power = plain.best.kernel.spline_power
             matrix = learn_anisotropy(*_pool(data, coordinates, selection.sites), runner, power)
             if matrix is not None:
                 mapped = Anisotropic(coordinates, matrix, origin)
@@ -128,7 +137,7 @@ def settle_metric(
                 if len(rival.sites) == len(plain.sites):  # two samples may differ more than two metrics do
                     rival.around = mapped.stretch(plain.validator.centers)
                 if _is_better(rival, plain) or len(other.sites) > len(selection.sites):
-                    coordinates, selection, messages = mapped, other, others
+                    selection, messages = other, others
     for message in messages:
         warn(message)
-    return coordinates, selection
+    return selection

@@ -1,0 +1,181 @@
+"""From checked data to one field: the choice of method, selection, the solve and its checks."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from _rbfcore.cover import MAX_DIMENSION as MAX_PATCH_DIMENSION
+from rbfcore._api.methods import METHODS
+from rbfcore._basis.operators import IDENTITY, require_smoothness
+from rbfcore._data.inputs import Data
+from rbfcore._data.request import Choice, Request
+from rbfcore._data.sites import Sites
+from rbfcore._data.transforms import CoordinateTransform
+from rbfcore._methods.guard.labelling import guard
+from rbfcore._methods.patches.approximant import least_patch
+from rbfcore._methods.trend import WithTrend
+from rbfcore._model.approximant import Approximant, Guardable
+from rbfcore._model.data_range import DataRange
+from rbfcore._model.field import Field
+from rbfcore._model.fit_checks import Misfit, Region, check_skill
+from rbfcore._selection.among_data import supported
+from rbfcore._selection.choose import check_given_shape
+from rbfcore._selection.metric import Selection, settle_metric, sites_in
+from rbfcore._util import tuning
+from rbfcore._util.parallel import Runner
+
+_TRY_PATCHES = 1e-8  # a dense fit's misfit, as a share of the values' range
+
+
+def method_for(count: int, dimension: int, request: Request) -> str:
+    """Return the method that the request names, or that "auto" stands for."""
+    if request.method != "auto":
+        return request.method
+    if count <= (request.neighbors or tuning.DENSE_UP_TO.get(dimension, tuning.DENSE_LIMIT)):
+        return "dense"
+    most = MAX_PATCH_DIMENSION if request.kernel is None and request.neighbors is None else 3
+    is_too_few = request.neighbors is not None and request.neighbors < least_patch(dimension)
+    return "local" if dimension > most or is_too_few else "patches"
+
+
+def fit_field(
+    data: Data,
+    coordinates: CoordinateTransform,
+    request: Request,
+    runner: Runner,
+    choice: Choice | None = None,
+    region: Region | None = None,
+) -> Field:
+    """Choose, solve and check. A `choice` that is given stands, and a field for a `region` is checked there."""
+    dimension = coordinates.working_dimension(data.points.shape[1])
+    method = method_for(len(data.points), dimension, request) if choice is None else choice.method
+    METHODS[method].check_limits(len(data.points), dimension, request)
+    if request.kernel is not None:
+        require_smoothness(request.kernel, request.derivative_order)
+    has_trend, is_selected = _has_trend(method, dimension, request), METHODS[method].is_selected
+    with runner.clock("working"):
+        selection = None
+        if choice is not None:
+            request = dataclasses.replace(request, method=choice.method)
+            data, coordinates = data.smoothed(choice.smoothing), choice.coordinates
+            sites = sites_in(data, coordinates, False, runner)
+        else:
+            selection = _select(data, coordinates, method, request, runner)
+            sites, coordinates = selection.sites, selection.coordinates
+            if not (has_trend and len(sites) > tuning.DENSE_LIMIT):
+                choice = _frozen(selection, method, runner)
+                sites = sites.smoothed(choice.smoothing)
+        if choice is None:
+            approximant, amount = _solve_with_trend(sites, method, request, runner)
+        else:
+            approximant, amount = solve(sites, choice, request, runner), choice.smoothing
+        data_range = DataRange.of(sites.tree.low, sites.tree.high, sites.values)
+        if approximant.is_checked:
+            _check_misfit(approximant, sites.smoothed(amount), data_range, request, runner, region)
+        if selection is not None and is_selected and request.kernel is None and not has_trend:
+            check_skill(approximant, sites.values, selection.errors.left_out, runner)
+    return Field(
+        approximant,
+        data.points.shape[1],
+        sites.rows,
+        data.value_shape,
+        coordinates,
+        amount or given_smoothing(data),
+        None if coordinates.is_identity else data.points_in(np.sort(sites.rows.first)),
+        data_range,
+        ", ".join(name for name in request.left_open if is_selected or name == "smoothing"),
+    )
+
+
+def _check_misfit(
+    fitted: Approximant,
+    sites: Sites,
+    data_range: DataRange,
+    request: Request,
+    runner: Runner,
+    region: Region | None,
+) -> None:
+    misfit = Misfit.of(fitted, sites.values, sites.smoothing, sites.rows, data_range, runner, region)
+    if not misfit.check(fitted.kernel) and request.kernel is not None:
+        check_given_shape(request.kernel, fitted, sites)
+
+
+def _has_trend(method: str, dimension: int, request: Request) -> bool:
+    is_free = request.method == "auto" and request.kernel is None and request.neighbors is None
+    return is_free and dimension > 4 and method != "dense"
+
+
+def _select(
+    data: Data, coordinates: CoordinateTransform, method: str, request: Request, runner: Runner
+) -> Selection:
+    """Settle the metric. A method that makes its own choices has that judged by patches or stencils."""
+    dimension = coordinates.working_dimension(data.points.shape[1])
+    if request.anisotropy is None and not METHODS[method].is_selected:
+        request = dataclasses.replace(request, anisotropy=False)
+    if _has_trend(method, dimension, request) or not METHODS[method].is_selected:
+        method = "patches" if dimension <= 3 else "local"
+    return settle_metric(data, coordinates, method, request, runner)
+
+
+def _frozen(selection: Selection, method: str, runner: Runner) -> Choice:
+    """Return the choice for a method, with whatever the request left open."""
+    sites, request, coordinates = selection.sites, selection.request, selection.coordinates
+    asked = Choice.of(request, method, coordinates)
+    if not METHODS[method].is_selected:
+        amount = METHODS[method].best_smoothing(sites, asked, runner) if request.auto_smoothing else None
+        return dataclasses.replace(asked, smoothing=amount)
+    if not request.left_open:
+        return asked
+    best = selection.best
+    if request.chooses_degree and sites.dimension <= MAX_PATCH_DIMENSION:
+        best = supported(best, sites, request.derivative_order, coordinates.project, runner)
+    return Choice.of(request, method, coordinates, best.kernel, best.degree, best.smoothing)
+
+
+def solve(sites: Sites, choice: Choice, request: Request, runner: Runner) -> Approximant:
+    """Return the method's fit, guarded if its kernel was chosen."""
+    fitted = METHODS[choice.method].fit(sites, choice, runner)
+    if request.method == "auto" and choice.method == "dense" and sites.dimension <= 3 and len(sites) > 100:
+        data_range = DataRange.of(sites.tree.low, sites.tree.high, sites.values)
+        misfit = Misfit.of(fitted, sites.values, sites.smoothing, sites.rows, data_range, runner)
+        if not misfit.share <= _TRY_PATCHES:  # their small systems lose fewer digits to rounding
+            same = Choice("patches", choice.coordinates, fitted.kernel, fitted.degree)
+            fitted = METHODS["patches"].fit(sites, same, runner)
+    if choice.is_guarded and isinstance(fitted, Guardable):
+        return guard(fitted, sites, request.derivative_order, choice.coordinates.project, runner)
+    return fitted
+
+
+def _solve_with_trend(
+    sites: Sites, method: str, request: Request, runner: Runner
+) -> tuple[Approximant, float | None]:
+    """Fit a sample of the sites densely, and what that leaves by the named method. Return any smoothing too."""
+
+    def fit_level(own: Sites, method: str, request: Request) -> tuple[Approximant, float | None]:
+        choice = _frozen(Selection(own, CoordinateTransform(), method, request, runner), method, runner)
+        return solve(own.smoothed(choice.smoothing), choice, request, runner), choice.smoothing
+
+    # With more points the local fit does more of the work, unless it is in so many dimensions that none are near.
+    share = (tuning.DENSE_LIMIT / len(sites)) ** 0.75 if sites.dimension < 10 else 1
+    count = min(max(int(share * tuning.DENSE_LIMIT), tuning.LEAST_TREND), tuning.DENSE_LIMIT)
+    some, members = sites.subset(sites.tree.sample(count), runner)
+    trend, first = fit_level(some, "dense", request)
+    residuals = sites.values - trend.evaluate(sites.points, IDENTITY.partials, runner)[:, 0]
+    in_patch, in_stencil = tuning.RESIDUAL_NEIGHBORS
+    neighbors = max(in_stencil if method == "local" else in_patch, 2 * sites.dimension + 4)
+    left = dataclasses.replace(sites, values=residuals)
+    rest, second = fit_level(left, method, dataclasses.replace(request, neighbors=neighbors))
+    amount = first if first and second else second  # the fit passes through the data if its last level does
+    return WithTrend(trend, members, rest, residuals), amount
+
+
+def given_smoothing(data: Data) -> Any:
+    """Return one number, or one for each of the user's rows."""
+    if data.smoothing is None:
+        return 0.0
+    if (data.smoothing == data.smoothing[0]).all():
+        return float(data.smoothing[0])
+    amounts = np.zeros(data.given)
+    amounts[slice(None) if data.rows is None else data.rows] = data.smoothing
+    return amounts

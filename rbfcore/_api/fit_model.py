@@ -1,0 +1,261 @@
+"""From checked data to a model: the values are screened, and each group of like columns gets a field."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from _rbfcore.space import MAX_DIMENSION
+from rbfcore._api.fit_field import fit_field, given_smoothing
+from rbfcore._api.methods import METHODS
+from rbfcore._data.axes import PLAIN_AXES, Axes
+from rbfcore._data.columns import for_each_part, split_by_gaps, take_entries
+from rbfcore._data.inputs import Data, ValueShape, all_finite, refuse_gaps, require_data, with_gaps
+from rbfcore._data.options import read_period
+from rbfcore._data.request import Choice, Request
+from rbfcore._data.screening import screen, switched_on
+from rbfcore._data.seams import Seams, margins_for, with_images
+from rbfcore._data.times import in_seconds
+from rbfcore._data.transforms import CoordinateTransform, Geographic, Rescaled, restore_transform
+from rbfcore._geometry.periodic import PeriodicBox
+from rbfcore._geometry.tree import MAX_POINTS
+from rbfcore._methods.trend import WithTrend
+from rbfcore._model.context import Context, NewValues
+from rbfcore._model.field import Field
+from rbfcore._model.model import Model
+from rbfcore._selection.likeness import alike_entries
+from rbfcore._selection.metric import learns_anisotropy
+from rbfcore._solvers.neighborhoods import default_patch_size
+from rbfcore._util.arrays import Indices
+from rbfcore._util.parallel import Runner
+from rbfcore._util.stored import Stored
+from rbfcore.kernels import Kernel
+
+_SMALL = 2000  # points, up to which fields are fitted side by side
+
+
+class Part(NamedTuple):
+    """The entries of a value that share a field, their data, and the field whose choices they keep, if any."""
+
+    entries: Indices
+    data: Data
+    like: Field | None = None
+
+
+def fit_model(
+    data: Data, coordinates: CoordinateTransform, request: Request, runner: Runner, axes: Axes = PLAIN_AXES
+) -> Model:
+    """Do what `fit` does, once its arguments are checked. The values may have been read by column."""
+    periods, box = read_period(in_seconds(request.period), data.points.shape[1]), None
+    if periods is not None:
+        box = PeriodicBox.around(data.points, periods)
+        coordinates = _periodic_coordinates(coordinates, box)
+    if request.period is not None:
+        request = dataclasses.replace(request, period=None if box is None else box.as_given)
+    has_gaps = not all_finite(data.values)
+    if request.method != "auto" and not has_gaps:  # before the search for outliers takes time and memory
+        dimension = coordinates.working_dimension(data.points.shape[1])
+        METHODS[request.method].check_limits(len(data.points), dimension, request)
+    if coordinates.is_identity and box is None:
+        data = data.with_tree(runner)
+    recipe = FitRecipe(data, coordinates, box, has_gaps)
+    return Model(*recipe.fit_columns(data, Context(data.value_shape, request, axes), runner))
+
+
+def _periodic_coordinates(coordinates: CoordinateTransform, box: PeriodicBox) -> CoordinateTransform:
+    """Return the transform for points in a periodic box: if rescaled, a period has length 1."""
+    if isinstance(coordinates, Geographic):
+        raise ValueError(
+            "period and geographic cannot be combined: on a sphere, longitude already repeats; leave one out"
+        )
+    if not isinstance(coordinates, Rescaled):
+        return coordinates
+    repeats = box.periods > 0
+    return Rescaled(
+        np.where(repeats, box.low, coordinates.low), np.where(repeats, box.periods, coordinates.span)
+    )
+
+
+@dataclass(frozen=True)
+class FitRecipe:
+    """The points of a fit. A model keeps them if new values may need other rows or fields."""
+
+    data: Data
+    coordinates: CoordinateTransform
+    box: PeriodicBox | None
+    takes_gaps: bool  # in new values, since the first had them column by column
+
+    def fit_columns(
+        self, data: Data, context: Context, runner: Runner, like: list[Field] | None = None
+    ) -> tuple[list[Field], Context]:
+        """Fit values at these points, with the choices of the fields that they are `like`, if any."""
+        request = context.request
+        used = switched_on(data, self.coordinates) if request.kernel is None else data
+        fitted, outliers = screen(used, self.coordinates, self.box, request, runner)
+        parts = self._parts(fitted, request, runner) if like is None else _parts_like(fitted, like, context)
+        parts.sort(key=lambda part: part.entries[0])
+        entries = tuple(part.entries for part in parts)
+        is_kept = len(parts) > 1 or self.box is not None or self.takes_gaps or request.outliers == "omit"
+        context = dataclasses.replace(
+            context,
+            value_shape=data.value_shape,
+            labels=data.labels,
+            outliers=outliers,
+            entries=entries if len(parts) > 1 else None,
+            refitter=self._to_keep() if is_kept else None,
+        )
+
+        def fit_part(number: int, inner: Runner) -> Field:
+            _, own, old = parts[number]
+            if old is not None and np.array_equal(old.rows.used(), own.row_numbers()):
+                return old.refit(own.table(), own.value_shape, inner)
+            choice = None if old is None else _choice_of(old, request)
+            if self.box is None:
+                field = fit_field(own, self.coordinates, request, inner, choice)
+            else:
+                field = self._fit_with_images(own, self.box, request, inner, choice)
+            if request.value_map.is_identity:
+                return field
+            site_values = field.rows.gather(own.table(), inner)
+            return dataclasses.replace(field, value_map=request.value_map, site_values=site_values)
+
+        are_small = len(data.points) <= _SMALL
+        fields = for_each_part(fit_part, entries, context.name, runner, are_small=are_small, label="fitting")
+        if used is not data:
+            fields = [dataclasses.replace(field, smoothing=given_smoothing(data)) for field in fields]
+        return fields, context
+
+    def _fit_with_images(
+        self, data: Data, box: PeriodicBox, request: Request, runner: Runner, choice: Choice | None
+    ) -> Field:
+        """Fit the data with their images beyond each seam."""
+        is_smoothed = request.auto_smoothing or data.smoothing is not None
+        count = request.neighbors or default_patch_size(data.points.shape[1], 0, is_smoothed)
+        margins = margins_for(
+            data, box, self.coordinates if choice is None else choice.coordinates, count, runner
+        )
+        field = fit_field(with_images(data, box, margins), self.coordinates, request, runner, choice)
+        # A site is an image if it lies a period away from where its row was wrapped to.
+        home, forward = box.wrap(data.points_in(field.rows.first)), field.coordinates.forward
+        periods = np.linalg.norm(
+            forward(home[:1] + np.diag(box.periods)[box.axes]) - forward(home[:1]), axis=1
+        )
+        own = np.flatnonzero(
+            np.linalg.norm(forward(home) - field.approximant.centers, axis=1) < periods.min() / 100
+        )
+        centers = data.points_in(np.sort(field.rows.first))
+        return dataclasses.replace(field, given_centers=centers, seams=Seams.of(box, margins, own))
+
+    def _to_keep(self) -> "FitRecipe":
+        """Return the recipe without values, and with arrays that the user cannot change."""
+        given = self.data
+        if given.values.size == 0:
+            return self
+        none = np.empty((len(given.points), 0)), ValueShape((0,))
+        smoothing = None if given.smoothing is None else np.array(given.smoothing)
+        kept = Data(np.array(given.points, order="C"), *none, smoothing, given.rows, given.given)
+        return dataclasses.replace(self, data=kept)
+
+    def _parts(self, data: Data, request: Request, runner: Runner) -> list[Part]:
+        """Return each set of entries that have the same gaps and are alike."""
+        parts = []
+        for entries, part in split_by_gaps(data):
+            groups: list[Indices] = [np.arange(1)]
+            if len(entries) > 1:
+                is_smoothed = part.smoothing is not None
+                learns = learns_anisotropy(request, self.coordinates, part.points.shape[1], is_smoothed)
+                placed = (
+                    part if self.box is None else dataclasses.replace(part, points=self.box.wrap(part.points))
+                )
+                groups = alike_entries(self.coordinates.apply(placed), request, learns, runner)
+            parts += [Part(entries[group], take_entries(part, group)) for group in groups]
+        return parts
+
+    def refit(
+        self, fields: list[Field], context: Context, values: NewValues, runner: Runner
+    ) -> tuple[list[Field], Context]:
+        """Return what a model of new values consists of. Each column keeps its own choices."""
+        rows = slice(None) if self.data.rows is None else self.data.rows
+        table, shape, gaps, labels = values
+        table = table[rows]
+        if gaps is not None and self.takes_gaps:
+            require_data(gaps[rows], shape, labels)
+            table = with_gaps(table, shape, gaps[rows])
+        elif gaps is not None:
+            refuse_gaps(self.data.numbered(np.flatnonzero(gaps[rows].any(axis=1))))
+        data = dataclasses.replace(self.data, values=table, value_shape=shape, labels=labels)
+        is_like = len(fields) == 1 or shape.size == context.value_shape.size
+        return self.fit_columns(data, context, runner, fields if is_like else None)
+
+    def state(self, request: Request) -> dict[str, Any]:
+        data, asked = self.data, request.anisotropy
+        return {
+            "points": data.points,
+            "rows": data.row_numbers().astype(np.int32),
+            "smoothing": data.smoothing,
+            "frame": self.coordinates.state(),
+            "method": request.method,
+            "kernel": request.kernel,
+            "degree": request.degree,
+            "neighbors": request.neighbors,
+            "auto_smoothing": int(request.auto_smoothing),
+            "derivative_order": request.derivative_order,
+            "learns": int(asked) if isinstance(asked, bool) else None,
+            "anisotropy": asked if isinstance(asked, np.ndarray) else None,
+            "takes_gaps": int(self.takes_gaps),
+            "box": None if self.box is None else {"low": self.box.low, "periods": self.box.periods},
+        }
+
+    @classmethod
+    def from_state(cls, stored: Stored, setting: Stored, request: Request) -> tuple["FitRecipe", Request]:
+        """Rebuild the recipe of a field with this `setting`, and add to a request what the recipe holds of it."""
+        given = setting.part("rows").integer("given", 1, MAX_POINTS)
+        dimension = setting.integer("dimension", 1, MAX_DIMENSION)
+        points, method, box = stored.points("points", dimension), stored.text("method"), None
+        rows = stored.indices("rows", len(points), below=given)
+        smoothing = stored.optional_floats("smoothing", len(points))
+        stored.require((np.diff(rows) > 0).all(), "the rows are out of order")
+        stored.require(smoothing is None or smoothing.min() >= 0, "the smoothing is negative")
+        stored.require(method == "auto" or method in METHODS, f"unknown method {method!r}")
+        learns = bool(stored.integer("learns", 0, 1)) if stored.has("learns") else None
+        if stored.has("box"):
+            box = PeriodicBox(*(stored.part("box").floats(name, dimension) for name in ("low", "periods")))
+            stored.require(box.periods.min() >= 0 and box.periods.any(), "a period is not positive")
+        request = dataclasses.replace(
+            request,
+            kernel=stored.get("kernel", Kernel) if stored.has("kernel") else None,
+            degree=stored.integer("degree", -1, MAX_POINTS) if stored.has("degree") else None,
+            neighbors=stored.integer("neighbors", 1, MAX_POINTS) if stored.has("neighbors") else None,
+            method=method,
+            auto_smoothing=bool(stored.integer("auto_smoothing", 0, 1)),
+            derivative_order=stored.integer("derivative_order", 0, 2),
+            anisotropy=stored.floats("anisotropy", dimension, dimension)
+            if stored.has("anisotropy")
+            else learns,
+            period=None if box is None else box.as_given,
+        )
+        data = Data(points, np.empty((len(points), 0)), ValueShape((0,)), smoothing, rows, given)
+        coordinates = restore_transform(stored.part("frame"), dimension)
+        return cls(data, coordinates, box, bool(stored.integer("takes_gaps", 0, 1))), request
+
+
+def _parts_like(data: Data, fields: list[Field], context: Context) -> list[Part]:
+    """Return the entries of each of a model's fields, split by their new gaps."""
+    every, parts = np.arange(data.value_shape.size), []
+    # Columns that have the old names keep the choices of those names, wherever they stand now.
+    if data.labels and context.labels and sorted(set(data.labels)) == sorted(context.labels):
+        every = np.array([data.labels.index(label) for label in context.labels])
+    for old, entries in zip(fields, context.entries or (every,), strict=True):
+        own = np.sort(every[entries])
+        parts += [Part(own[some], part, old) for some, part in split_by_gaps(take_entries(data, own))]
+    return parts
+
+
+def _choice_of(field: Field, request: Request) -> Choice | None:
+    """Return the choice that a field was fitted with; None if no one kernel holds it."""
+    fitted = field.approximant
+    if not METHODS[fitted.method].is_selected or isinstance(fitted, WithTrend):
+        return None
+    smoothing = float(field.smoothing) if request.auto_smoothing else None
+    return Choice.of(request, fitted.method, field.coordinates, fitted.kernel, fitted.degree, smoothing)
