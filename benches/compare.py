@@ -7,9 +7,7 @@ Needs the `bench` extra. Unless it says otherwise, each time is the best of a fe
 
 import argparse
 import cProfile
-import importlib
 import pstats
-import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
@@ -21,6 +19,7 @@ from benchmarks import peers
 from benchmarks.races import RACES, random_f1
 from benchmarks.timing import Array, Race, in_turn, laps, largest, root_mean_square, timed
 from scipy.interpolate import RBFInterpolator
+from scoreboard.cases import from_folder
 
 import rbfcore
 from rbfcore import franke, kernels
@@ -59,19 +58,16 @@ def implicit(_: argparse.Namespace) -> None:
 
 
 def surveys(arguments: argparse.Namespace) -> None:
-    if not (arguments.surveys / "holdout.py").exists():
-        print(f"\nSurveys skipped: no holdout.py in {arguments.surveys}")
+    if arguments.surveys is None:
+        print("\nSurveys skipped: --surveys names no folder of real cases")
         return
-    sys.path.append(str(arguments.surveys))
-    holdout = importlib.import_module("holdout")
-    for case in holdout.CASES:
-        *job, exact = holdout.split(*case)
-        kernel = "Linear" if case[0] == "baja" else "ThinPlateSpline"
-        entrants = {
-            "rbfcore": rbfcore.interpolate,
-            f"ferreus_rbf {kernel}": lambda *job, k=kernel: peers.ferreus(*job, k),
-        }
-        Race(", ".join(case), laps(entrants, job, exact)).report()
+    for case in from_folder(arguments.surveys):
+        *job, exact = case.splits()[0]
+        if len(job[0]) > 30_000:
+            entrants = {"rbfcore": rbfcore.interpolate}
+            for kernel in ("Linear", "ThinPlateSpline"):
+                entrants[f"ferreus_rbf {kernel}"] = partial(peers.ferreus, kernel=kernel)
+            Race(case.name, laps(entrants, job, exact)).report()
 
 
 def _small_job(count: int, name: str, epsilon: float | None = None) -> None:
@@ -245,7 +241,7 @@ def main() -> None:
         "--scale", type=float, default=1, metavar="FACTOR", help=f"on the points of {', '.join(RACES)}"
     )
     parser.add_argument("--alone", action="store_true", help="run only the first entrant of those jobs")
-    parser.add_argument("--surveys", type=Path, default=Path(__file__).resolve().parents[2] / "shared")
+    parser.add_argument("--surveys", type=Path, metavar="FOLDER", help="real cases, as for accuracy.py")
     parser.add_argument("--plot", type=Path, metavar="PNG", help="draw error against time instead")
     arguments = parser.parse_args()
     if unknown := set(arguments.jobs) - set(JOBS):

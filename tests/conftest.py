@@ -1,4 +1,3 @@
-import importlib.util
 import io
 import os
 import re
@@ -11,18 +10,16 @@ import numpy as np
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
-HOLDOUT = ROOT.parent / "shared" / "holdout.py"
 
 
 @pytest.fixture(scope="session")
-def holdout():
-    """The real surveys and their splits, which are kept beside the repository rather than in it."""
-    if not HOLDOUT.exists():
-        pytest.skip("the real survey data are not beside this checkout")
-    spec = importlib.util.spec_from_file_location("holdout", HOLDOUT)
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+def surveys():
+    """The first split of each real case in the folder that RBFCORE_CASES names; see docs/scoreboard.md."""
+    from scoreboard.cases import from_folder
+
+    if "RBFCORE_CASES" not in os.environ:
+        pytest.skip("RBFCORE_CASES names no folder of real cases")
+    return {case.name: case.splits()[0] for case in from_folder(Path(os.environ["RBFCORE_CASES"]))}
 
 
 @pytest.fixture(scope="session")

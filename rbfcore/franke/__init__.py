@@ -14,7 +14,7 @@ Examples
 
 from rbfcore.franke._functions import F1, F2, F3, F4, F5, F6, F7
 from rbfcore.franke._harness import experiments, run
-from rbfcore.franke._nodes import grid, halton, jittered
+from rbfcore.franke._nodes import classic, grid, halton, jittered
 from rbfcore.franke._table import Table
 
 __all__ = [
@@ -26,6 +26,7 @@ __all__ = [
     "F6",
     "F7",
     "Table",
+    "classic",
     "experiments",
     "grid",
     "halton",

@@ -7,7 +7,7 @@ from rbfcore.franke._table import Settings, Table
 
 # In the order printed. Each has EXPERIMENTS, a mapping from a name to a function that takes Settings and
 # returns a Table; the first line of the function's docstring describes it to the user.
-_PAPERS = ("_yao", "_skala", "_majdisova", "_bozzini", "_thinning", "_aboiyar")
+_PAPERS = ("_yao", "_skala", "_majdisova", "_bozzini", "_thinning", "_aboiyar", "_classic")
 
 
 def _registry() -> dict[str, Callable[[Settings], Table]]:

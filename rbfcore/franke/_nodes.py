@@ -1,5 +1,6 @@
 """Points in a box on which to try a method."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -92,6 +93,29 @@ def jittered(side: int, bounds: Any = _UNIT_SQUARE, *, jitter: float = 0.25, see
     points, (low, high) = grid(side, bounds), read_box(bounds).T
     moves = np.random.default_rng(seed).uniform(-jitter, jitter, points.shape)
     return np.clip(points + moves * (high - low) / max(side - 1, 1), low, high)
+
+
+def classic(count: int) -> Floats:
+    """Return one of the three sets of nodes of Franke's comparison of methods (1982).
+
+    Parameters
+    ----------
+    count : {100, 33, 25}
+        The 100 nodes are fairly even, and the 33 leave wide gaps. A few lie just outside the unit square.
+
+    Returns
+    -------
+    ndarray, shape (count, 2)
+
+    Examples
+    --------
+    >>> classic(33)[:2].tolist()
+    [[0.0, 0.0], [0.0, 1.0]]
+    """
+    if whole_number(count, "count", 0) not in (100, 33, 25):
+        raise ValueError(f"Franke's sets have 100, 33 and 25 nodes, not {count}; halton gives any number")
+    table = np.loadtxt(Path(__file__).with_name("classic_nodes.txt"))
+    return table[table[:, 0] == count, 1:]
 
 
 def _require_room(count: int, box: Floats) -> None:

@@ -69,10 +69,10 @@ def test_error_is_that_of_one_machine(client, points):
 
 
 @pytest.mark.parametrize("how", ["random", "runs"])
-def test_error_on_ship_tracks_is_that_of_one_machine(client, holdout, how):
+def test_error_on_ship_tracks_is_that_of_one_machine(client, surveys, how):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", rbfcore.RBFWarning)  # the tracks disagree where they cross
-        assert_as_good_as_one_machine(*holdout.split("baja", how))
+        assert_as_good_as_one_machine(*surveys[f"baja_{how}"])
 
 
 @pytest.mark.skipif("ARROW_DEFAULT_MEMORY_POOL" in os.environ, reason="the allocator was chosen outside")

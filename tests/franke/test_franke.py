@@ -4,6 +4,7 @@ import pytest
 from mpmath import cos, exp, sin, tanh
 
 from rbfcore import franke
+from rbfcore.franke._classic import FUNCTIONS
 
 
 def from_middle(x, y):
@@ -59,3 +60,17 @@ def test_nodes():
 def test_bad_arguments_are_named(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+def test_frankes_own_nodes_and_functions():
+    assert [franke.classic(count).shape for count in (100, 33, 25)] == [(100, 2), (33, 2), (25, 2)]
+    with pytest.raises(ValueError, match="100, 33 and 25"):
+        franke.classic(50)
+    x, y = 9 * franke.classic(100).T
+    first = 0.75 * np.exp(-((x - 2) ** 2 + (y - 2) ** 2) / 4) + 0.75 * np.exp(
+        -((x + 1) ** 2) / 49 - (y + 1) / 10
+    )
+    first += 0.5 * np.exp(-((x - 7) ** 2 + (y - 3) ** 2) / 4) - 0.2 * np.exp(-((x - 4) ** 2) - (y - 7) ** 2)
+    sixth = np.sqrt(64 - (x - 4.5) ** 2 - (y - 4.5) ** 2) / 9 - 0.5
+    found = [FUNCTIONS[name](franke.classic(100)) for name in ("F1", "F6")]
+    np.testing.assert_allclose(found, [first, sixth], atol=1e-14)

@@ -1,7 +1,6 @@
 """Outliers are found, and real features are left alone. Any warning that a test does not expect fails it."""
 
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -120,14 +119,7 @@ def test_an_isolated_code_is_found_just_beyond_heavy_tails():
     assert found(points, depths) == bad.tolist()
 
 
-def test_real_surveys_seldom_warn():
-    files = sorted((Path(__file__).resolve().parents[3] / "shared" / "league").glob("*.npz"))
-    if not files:
-        pytest.skip("the real survey data are not beside this checkout")
-
-    def warns(path):
-        with np.load(path) as survey, warnings.catch_warnings():
-            warnings.simplefilter("ignore", RBFWarning)  # of repeated sites
-            return bool(found(survey["points"], survey["values"]))
-
-    assert sum(map(warns, files)) <= len(files) / 4
+def test_real_surveys_seldom_warn(surveys):
+    with warnings.catch_warnings(action="ignore", category=RBFWarning):  # of repeated sites
+        accused = [name for name, split in surveys.items() if found(split.points, split.values)]
+    assert len(accused) <= len(surveys) / 4

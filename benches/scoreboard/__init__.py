@@ -1,0 +1,1 @@
+"""The cases, peers and scores behind ``benches/accuracy.py``."""
