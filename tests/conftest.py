@@ -68,6 +68,43 @@ def python():
 
 
 @pytest.fixture
+def sites():
+    """A table of the plane 2 + 3x - y at 40 sites, with x from 10 to 14 and y from 40 to 46, corners first."""
+    import pandas as pd
+
+    unit = np.vstack([[[0, 0], [0, 1], [1, 0], [1, 1]], np.random.default_rng(0).random((36, 2)).round(3)])
+    x, y = (unit * (4, 6) + (10, 40)).T
+    return pd.DataFrame({"x": x, "y": y, "value": 2 + 3 * x - y})
+
+
+@pytest.fixture
+def layer():
+    """A function from a table with x and y to a GIS layer of its points, in WGS 84 or converted from that."""
+    import geopandas
+
+    def layer(table, system=4326):
+        points = geopandas.points_from_xy(table.x, table.y, table.get("z"), crs=4326)
+        fields = table.drop(columns=["x", "y", "z"], errors="ignore")
+        return geopandas.GeoDataFrame(fields, geometry=points).to_crs(system)
+
+    return layer
+
+
+@pytest.fixture
+def plane_of(command):
+    """A function that checks a file's map against the plane of `sites`, and returns what the command said."""
+
+    def check(name, *options, level=0):
+        found, said = command(None, "--shape", "3", "3", "--kernel", "thin_plate", *options, name=name)
+        assert found is not None, said
+        expected = [[x, y, level + 2 + 3 * x - y] for y in (40, 43, 46) for x in (10, 12, 14)]
+        np.testing.assert_allclose(found, expected, atol=1e-3)
+        return said
+
+    return check
+
+
+@pytest.fixture
 def command(tmp_path, monkeypatch, capsys):
     """Return the table that ``interpolate`` prints for some content, or None, and what it says."""
     import pandas as pd

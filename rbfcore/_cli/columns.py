@@ -9,7 +9,9 @@ from dataclasses import dataclass
 
 from rbfcore._cli.matching import require_no_empty, shared_columns
 from rbfcore._cli.roles import Roles
-from rbfcore._io.names import MapPair, height_direction, is_time, is_z
+from rbfcore._io.names import MapPair, height_direction, is_time, is_z, map_axis
+from rbfcore._io.reading.cells import is_text
+from rbfcore._io.spelling import counted, plural
 from rbfcore._util.warning import warn
 
 
@@ -23,11 +25,12 @@ class ColumnOptions:
     most: int | None = None  # coordinates, unless they are named: three for a grid, two for a picture
 
 
+Chosen = tuple[list[int], list[int]]  # the columns of the coordinates, and those of the values
+
+
 def _ask_for_values(roles: Roles, choices: list[int]) -> ValueError:
-    return ValueError(
-        f"{roles.table.source} has several columns that could be the values: {roles.table.labels(choices, 40)}; "
-        "choose with --values"
-    )
+    fault = f"{roles.table.source} has several columns that could be the values"
+    return ValueError(f"{fault}: {roles.table.labels(choices, 40)}; choose with --values")
 
 
 def _without_counters_and_constants(roles: Roles, free: list[int], least: int, has_values: bool) -> list[int]:
@@ -35,8 +38,8 @@ def _without_counters_and_constants(roles: Roles, free: list[int], least: int, h
     kept = free[1:] if len(free) > least and roles.is_counter(free[0]) else list(free)
     axes = [column for column in kept if roles.axis_of(column) or is_z(roles.names[column])]
     size = max((abs(roles.sampled(column)).max(initial=0) for column in axes), default=0)
-    for column in kept[::-1][not has_values :]:
-        if len(kept) > least and roles.is_constant(column, size * (column in axes)):
+    for column in reversed(kept[:] if has_values else kept[:-1]):
+        if len(kept) > least and roles.is_constant(column, size if column in axes else 0):
             kept.remove(column)
     return kept
 
@@ -49,7 +52,7 @@ def _in_order(roles: Roles, axes: list[int]) -> list[int]:
 
 def _by_position(
     roles: Roles, free: list[int], fields: list[int], pair: MapPair | None, asked: ColumnOptions
-) -> tuple[list[int], list[int]] | None:
+) -> Chosen | None:
     """Take all the columns but the values for coordinates, if that can have been meant."""
     axes, fields = (free, fields) if fields else (free[:-1], free[-1:])
     if asked.dimension not in (None, len(axes)) or len(axes) > (asked.most or len(axes)):
@@ -77,18 +80,19 @@ def _third_axis(roles: Roles, others: list[int], is_needed: bool) -> list[int]:
 
 def _by_names(
     roles: Roles, free: list[int], fields: list[int], pair: MapPair, asked: ColumnOptions
-) -> tuple[list[int], list[int]] | None:
+) -> Chosen | None:
     """Take a pair of names for the coordinates, with a third axis if there should be one."""
     paired = {column for each in roles.pairs if each.is_clear or each == pair for column in each.columns}
     others, axes = [column for column in free if column not in paired], pair.columns
     may_have_third = asked.dimension is None and asked.most != 2 and not pair.are_angles
     if (asked.dimension == 3 or may_have_third) and len(others) > (not fields):
-        axes += _third_axis(roles, others, asked.dimension == 3)
+        axes += _third_axis(roles, [c for c in others if not roles.is_copy(c)], asked.dimension == 3)
     if asked.dimension not in (None, len(axes)):
         return None
     if not fields:
         choices = [column for column in others if column not in axes]
-        fields = [column for column in choices if not roles.is_counter(column)] or choices
+        idle = [column for column in choices if roles.is_counter(column) or column in roles.table.geometry]
+        fields = [column for column in choices if column not in idle] or choices[:1]
         if len(fields) > 1:
             raise _ask_for_values(roles, fields)
     return axes, fields
@@ -99,29 +103,24 @@ def _leading(roles: Roles, free: list[int], fields: list[int], dimension: int) -
     first = free[:dimension]
     if not 1 < dimension < len(free) + bool(fields):
         return None
-    return (
-        first
-        if [column for column in free if fields and column < fields[0]] == first or roles.is_lattice(first)
-        else None
-    )
+    before = [column for column in free if fields and column < fields[0]]
+    return first if before == first or roles.is_lattice(first) else None
 
 
-def _guess(
-    roles: Roles, fields: list[int], taken: list[int], asked: ColumnOptions
-) -> tuple[list[int], list[int]]:
+def _guess(roles: Roles, fields: list[int], taken: list[int], asked: ColumnOptions) -> Chosen:
     """Return the coordinates and the values of a table that has no targets to go by."""
     table, wanted = roles.table, (asked.dimension or 0) + (not fields)
     numeric = [column for column in roles.numeric if column not in taken]
     measured = [column for column in roles.measured(2) if column not in taken]
     if len(measured) < wanted == len(numeric) and (asked.dimension != 2 or not roles.pairs):
         measured = numeric  # a label is a coordinate if the dimension calls for it
-    free = _without_counters_and_constants(
-        roles, measured, wanted if asked.dimension else 2 + (not fields), bool(fields)
-    )
+    least = wanted if asked.dimension else 2 + (not fields)
+    free = _without_counters_and_constants(roles, measured, least, bool(fields))
     pair = next((pair for pair in roles.pairs if set(pair.columns) <= set(free)), None)
     if pair and not fields and len(measured) == 2 and not pair.are_angles and asked.dimension in (None, 1):
         pair = None  # alone, x and y are a graph
-    found = _by_position(roles, free, fields, pair, asked)
+    found = _by_names(roles, free, fields, pair, asked) if pair and pair.across in table.geometry else None
+    found = found or _by_position(roles, free, fields, pair, asked)
     if found is None and pair:
         found = _by_names(roles, free, fields, pair, asked)
     elif found is None and (first := _leading(roles, free, fields, asked.dimension or 2)):
@@ -133,24 +132,19 @@ def _guess(
     if found is None and len(free) < wanted:  # the option that asked for more has the better message
         found = _by_position(roles, free, fields, pair, ColumnOptions())
     if found is None:
-        size = (
-            f"{asked.dimension} coordinate{'s' * (asked.dimension != 1)}"
-            if asked.dimension
-            else f"at most {asked.most} coordinates"
-        )
+        size = counted(asked.dimension or asked.most or 0, "coordinate")
         raise ValueError(
-            f"the options ask for {size}, and the columns of numbers in {table.source} are "
-            f"{table.labels(roles.numeric)}; choose with --coords{' and --values' * (not fields)}"
+            f"the options allow {size}, and the columns of numbers in {table.source} are "
+            f"{table.labels(roles.numeric)}; choose with {'--coords' if fields else '--coords and --values'}"
         )
-    _warn_if_uncertain(roles, *found, measured, asked)
+    _warn_if_uncertain(roles, found, measured, asked)
     return found
 
 
-def _warn_if_uncertain(
-    roles: Roles, axes: list[int], fields: list[int], measured: list[int], asked: ColumnOptions
-) -> None:
+def _warn_if_uncertain(roles: Roles, chosen: Chosen, measured: list[int], asked: ColumnOptions) -> None:
     """Warn of a choice that the names do not settle."""
-    table, unused = roles.table, [column for column in measured if column not in (*axes, *fields)]
+    table, (axes, fields) = roles.table, chosen
+    unused = [column for column in measured if column not in axes + fields]
     known = [column for column in axes if roles.axis_of(column) or is_z(roles.names[column])]
     if len(roles.pairs) == 1 and asked.dimension == 2 and axes == roles.pairs[0].columns:
         known = axes  # with no rival, x_albers and y_albers are certain enough
@@ -160,42 +154,86 @@ def _warn_if_uncertain(
     else:
         # With no hint of the dimension, a lone third column could also be a coordinate.
         is_narrow = asked.dimension is None and len(unused) == 1 and not roles.is_constant(unused[0])
-        is_uncertain = bool(unused) and (known != axes or (is_narrow and not roles.is_counter(unused[0])))
-        fate = f", and passed over {table.labels(unused)}" * bool(unused)
+        is_narrow = is_narrow and not table.geometry and not roles.is_counter(unused[0])
+        is_uncertain = bool(unused) and (known != axes or is_narrow)
+        fate = f", and passed over {table.labels(unused)}" if unused else ""
     if (is_uncertain or any(map(roles.is_label, axes))) and axes and fields:
-        warn(
-            f"took columns {table.labels(axes)} of {table.source} for the coordinates{fate}; --coords chooses others"
-        )
+        choice = f"took columns {table.labels(axes)} of {table.source} for the coordinates"
+        warn(f"{choice}{fate}; --coords chooses others")
 
 
-def choose_columns(
-    roles: Roles, asked: ColumnOptions, spare: int | None, targets: Roles | None
-) -> tuple[list[int], list[int]]:
-    """Return the data's coordinate and value columns. `spare` is one that has another use."""
-    table, others = roles.table, [] if spare is None else [spare]
+def _warn_of_lost_z(roles: Roles, axes: list[int], others: list[int]) -> None:
+    """Points that differ only in z would be mixed. The altitude of a position on the globe is no such z."""
+    table, unused = roles.table, [c for c in roles.numeric if is_z(roles.names[c]) and c not in axes + others]
+    for column in unused if len(axes) == 2 else []:
+        size = max(abs(roles.sampled(axis)).max(initial=0) for axis in axes)
+        is_altitude = column in table.geometry and roles.pairs[0].are_angles
+        if not (is_altitude or roles.is_copy(column) or roles.is_constant(column, 1e4 * size)):
+            fault = (
+                f"{table.column(column)} varies but is not a coordinate, so all heights are mixed in one map"
+            )
+            warn(f"{fault}; name all three with --coords to fit in 3-D, or the two if that is meant")
+
+
+def _table_around(roles: Roles, column: int) -> range:
+    """Return the columns of one of the tables that stand side by side, parted by a gap or a repeated heading."""
+    start, names = 0, roles.names
+    for index, name in enumerate(names):
+        is_gap = not name and roles.table.is_empty(index)
+        is_repeat = name in names[start:index] and (name == names[start] or map_axis(name) is not None)
+        if is_gap or (name and is_repeat):
+            if index > column:
+                return range(start, index)
+            start = index + is_gap
+    return range(start, len(names))
+
+
+def _beside_values(roles: Roles, axes: list[int], field: int, may_move: bool) -> list[int]:
+    """Return coordinates whose rows are those of the values, which those of a table beside them may not be."""
+    table, own, other = roles.table, _table_around(roles, field), _table_around(roles, axes[0])
+    if own == other or table.geometry:
+        return axes
+    twins = [c for axis in axes for c in own if roles.axis_of(c) == roles.axis_of(axis) is not None]
+    if len(twins) == len(axes):
+        return twins if may_move else axes
+    first, second = table.texts(sorted([own[0], other[0]]), is_strict=False)
+    shared = set(first) & set(second) - {""}
+    are_keys = roles.names[own[0]] == roles.names[other[0]] != "" or any(map(is_text, shared))
+    for line, one, two in zip(table.lines, first, second, strict=True):
+        if are_keys and one != two and two:
+            raise ValueError(
+                f"{table.place([line])} has {one[:40]!r} in one table and {two[:40]!r} in the table beside it, "
+                "so the values would go to the wrong points; join them into one, with a row for each point"
+            )
+    return axes
+
+
+def choose_columns(roles: Roles, asked: ColumnOptions, others: list[int], targets: Roles | None) -> Chosen:
+    """Return the data's coordinate and value columns. The `others` have another use."""
+    table = roles.table
     axes = [table.find(name) for name in asked.coords]
-    fields = [table.find(name) for name in asked.values]
+    fields = [column for name in asked.values for column in table.find_all(name)]
+    fields = fields or [column for column in table.usual_values if column not in axes]
     free = [column for column in roles.measured(2) if column not in (*axes, *fields, *others)]
     if not axes and targets is None:
         axes, fields = _guess(roles, fields, fields + others, asked)
     elif not axes and free:
-        axes = shared_columns(roles, targets or roles, free, fields)
+        axes = [c for c in shared_columns(roles, targets or roles, free, fields) if c not in others]
     if not fields and (choices := [column for column in free if column not in axes]):
-        choices = [column for column in choices if not roles.axis_of(column)] or choices
+        choices = [c for c in choices if not roles.axis_of(c) and c not in table.geometry] or choices
         fields = choices[-1:]
-        if rivals := [column for column in choices[:-1] if not roles.is_counter(column)]:
-            warn(
-                f"took column {table.label(fields[0])} of {table.source} for the values, and not "
-                f"{table.labels(rivals)}; --values chooses another"
-            )
+        if rivals := table.labels([column for column in choices[:-1] if not roles.is_counter(column)]):
+            warn(f"took {table.column(fields[0])} for the values, and not {rivals}; --values chooses another")
     if not axes or not fields:
         require_no_empty(table)
         raise ValueError(
             f"{table.source} needs columns of numbers for both coordinates and values, but its numbers are all in "
-            f"column{'s' * (len(roles.numeric) > 1)} {table.labels(roles.numeric)}; "
+            f"{plural('column', len(roles.numeric))} {table.labels(roles.numeric)}; "
             "add one, or choose with --coords and --values"
         )
     used = [*axes, *fields, *others]
     if twice := [column for column in used if used.count(column) > 1]:
-        raise ValueError(f"column {table.label(twice[0])} of {table.source} is given more than one use")
-    return axes, fields
+        raise ValueError(f"{table.column(twice[0])} is given more than one use")
+    if not asked.coords:
+        _warn_of_lost_z(roles, axes, fields + others)
+    return _beside_values(roles, axes, fields[0], not asked.coords), fields

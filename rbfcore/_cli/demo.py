@@ -69,7 +69,7 @@ def _draw(model: rbfcore.Model, grid: Grid, estimate: Floats, threads: int | Non
     most = max(errors.max(), 1e-12)
     colours = ScalarMappable(LogNorm(most / 1e3, most, clip=True), "Purples")
     for axes, shown, title in zip(pair, (errors, std), ("True error", "Error bars: model.std"), strict=True):
-        pictures.draw_grid(axes, window, shown.clip(most / 1e3, most), colours, shaded=False)
+        pictures.draw_grid(axes, window, shown.clip(most / 1e3, most), colours)
         axes.set_title(title)
     figure.colorbar(colours, cax=pair[1].inset_axes([1.03, 0, 0.04, 1]), extend="both")
     pictures.save(figure, path)
@@ -77,11 +77,7 @@ def _draw(model: rbfcore.Model, grid: Grid, estimate: Floats, threads: int | Non
 
 def run(options: Namespace) -> int:
     """Generate, fit, grid and compare with the truth."""
-    count, path, obstacle = (
-        whole_number(options.points, "--points", 1),
-        options.plot or _PICTURE,
-        None,
-    )
+    count, path, obstacle = whole_number(options.points, "--points", 1), options.plot or _PICTURE, None
     require_memory(300.0 * count, f"a demo on {count:,} points", "ask for fewer")
     try:
         pictures.require_picture(path)

@@ -3,205 +3,168 @@
 import dataclasses
 import time
 from argparse import Namespace
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 import rbfcore
-from rbfcore._cli import advice, arguments, derivatives, pictures, result_options, saved, survey, targets
-from rbfcore._cli.messages import Locator, in_command_terms, narrator, reworded
-from rbfcore._cli.places import Places
+from rbfcore._cli import pictures, result_options, survey, systems, targets
+from rbfcore._cli.columns import ColumnOptions
+from rbfcore._cli.messages import among, at_points, in_command_terms, narrator, reworded
 from rbfcore._cli.recipe import Recipe, kernel_option, read_recipe
-from rbfcore._cli.result_options import OF_A_RESULT, asked_dimension, check_before_reading
-from rbfcore._cli.survey import Legend, Survey
+from rbfcore._cli.survey import Source, Survey
 from rbfcore._data.derivatives import read_operator
-from rbfcore._data.grid import Grid
-from rbfcore._data.reach import spread
-from rbfcore._io.crs import read_crs
-from rbfcore._io.names import is_transposed
-from rbfcore._io.reading.template import Template, read_template
+from rbfcore._io import crs, vectors
+from rbfcore._io.reading.template import read_template
 from rbfcore._io.result import Result
-from rbfcore._io.spelling import bracketed, without_unit
+from rbfcore._io.spelling import bracketed, counted, distinct, without_unit
 from rbfcore._io.writing import output
 from rbfcore._model.model import Model
 from rbfcore._util.arrays import Floats
+from rbfcore._util.warning import warn
 
 add_arguments = result_options.add_arguments
 
 
-@dataclass(frozen=True)
-class Source:
-    """What is to be evaluated: data that are yet to be fitted, or a saved model."""
-
-    origin: Survey | Model
-    labels: Legend
-    points: Floats
-    places: Places | None
-    account: str
-
-    @property
-    def locate(self) -> Locator:
-        return self.origin.locate if isinstance(self.origin, Survey) else _at(self.points)
-
-    def values(self) -> Floats:
-        """Return the data's values, or what a saved model has at their points."""
-        if isinstance(self.origin, Survey):
-            return self.origin.data.values
-        return np.reshape(self.origin(self.points), (len(self.points), -1))
-
-
-def _at(nodes: Floats) -> Locator:
-    return lambda rows: (
-        "at " + ", ".join(f"[{', '.join(f'{x:.10g}' for x in nodes[row])}]" for row in rows[:2])
-    )
-
-
-def _read(options: Namespace, template: Template | None, recipe: Recipe) -> Source:
-    if not saved.is_model(options.data):
-        most = 2 if options.plot else 3
-        found, places = survey.load(options, recipe.runner, asked_dimension(options, template), most)
-        return Source(found, found.labels, found.data.points, places, found.account)
-    arguments.refuse_for_a_model(options)
-    model, labels = saved.load(options.data)
-    options.geographic, options.period = saved.is_geographic(model), saved.period(model)
-    places = None if options.at is None else saved.places_for(labels, options)
-    account = (
-        f"Read {options.data}: a model of {', '.join(labels.values)} over {', '.join(labels.coordinates)}"
-    )
-    return Source(model, labels, model.centers, places, account)
-
-
-def _model(options: Namespace, source: Source, recipe: Recipe, order: int = 0) -> Model:
+def _model(options: Namespace, source: Source, data: Survey, recipe: Recipe, order: int = 0) -> Model:
     """Fit the data, for derivatives of some order, and save the model if that was asked for."""
-    model = source.origin if isinstance(source.origin, Model) else source.origin.fit(recipe, order)
+    model = data.fit(options, source.labels.coordinates, recipe, order)
     if not options.quiet:
-        narrator(False)(reworded(str(model), source.locate) if model is not source.origin else str(model))
+        narrator(False)(str(model) if source.is_model else data.heading + reworded(str(model), data.locate))
     if options.save is not None:
-        saved.save(model, source.labels, options.save)
+        survey.save_model(model, source.labels, options.save)
     return model
 
 
 def _estimate(
-    options: Namespace, source: Source, nodes: Floats, derivative: Any, recipe: Recipe
+    options: Namespace, source: Source, data: Survey, nodes: Floats, derivative: Any, recipe: Recipe
 ) -> tuple[Floats, str]:
     """Return the values at some targets, followed by any deviations, and how they were made."""
     running: dict[str, Any] = {"threads": options.threads, "progress": False if options.quiet else None}
-    if options.method == "implicit" and isinstance(source.origin, Survey):
-        data = source.origin.data
+    if options.method == "implicit":
         names = "method", "degree", "neighbors", "rescale", "geographic", "limits", "transform", "outliers"
         choices = {name: vars(options)[name] for name in names} | running
         choices |= {"kernel": recipe.request.kernel or "auto", "nan_policy": "omit"}
-        return rbfcore.interpolate(
-            data.points, data.values, nodes, **choices
-        ), f"implicit, {options.kernel} kernel"
-    model = _model(options, source, recipe, read_operator(derivative, nodes.shape[1], (len(nodes),)).order)
-    shape = len(nodes), len(source.labels.values)
+        values = rbfcore.interpolate(data.points, data.values(), nodes, **choices)
+        return values, f"implicit, {options.kernel} kernel"
+    order = read_operator(derivative, nodes.shape[1], (len(nodes),)).order
+    model, shape = _model(options, source, data, recipe, order), (len(nodes), len(source.labels.values))
     values = model(nodes, derivative, **running).reshape(shape)
     if options.std:
         values = np.hstack([values, model.std(nodes, **running).reshape(shape)])
     return values, f"{model.method}, {kernel_option(model.kernel)} kernel, degree {model.degree}"
 
 
+def _suggest_limits(data: Floats, results: Floats, names: list[str]) -> None:
+    """Warn of negative results from data that are never negative."""
+    for name, given, found in zip(names, data.T, results.T, strict=False):
+        low, lowest = np.fmin.reduce(given), np.fmin.reduce(found, initial=0)
+        if low >= 0 and lowest < -1e-6 * np.fmax.reduce(given):
+            remedy = "--limits 0 none or --transform log" if low > 0 else "--limits 0 none"
+            warn(
+                f"{name!r} is never negative in the data, but the result is at {(found < 0).sum():,} of "
+                f"{np.isfinite(found).sum():,} targets, down to {lowest:.3g}; if it cannot be, pass {remedy}"
+            )
+
+
 def _std_name(name: str) -> str:
-    return f"{without_unit(name)}_std" + f" ({bracketed(name)})" * bool(bracketed(name))
+    return f"{without_unit(name)}_std ({bracketed(name)})" if bracketed(name) else f"{without_unit(name)}_std"
 
 
-def _describe(grid: Grid, names: list[str]) -> str:
-    ranges = zip(names, grid.axes, strict=True)
-    return "Grid: " + "; ".join(
-        f"{len(x):,} node{'s' * (len(x) > 1)} of {name} from {x[0]:.10g} to {x[-1]:.10g}"
-        for name, x in ranges
-    )
-
-
-def _result(options: Namespace, source: Source, template: Template | None, recipe: Recipe) -> Result:
-    """Lay out the targets, refuse what cannot be written, and only then fit and evaluate."""
-    labels, points, places, say = source.labels, source.points, source.places, narrator(options.quiet)
-    derivative, names = derivatives.read_derivative(options.derivative, labels)
+def _plan(options: Namespace, source: Source, like: Result | None) -> tuple[Result, Floats, Any]:
+    """Return the result with room for its values, the targets as the fit takes them, and the derivative."""
+    labels, say = source.labels, narrator(options.quiet)
     if options.hull and any(options.period or ()):
         raise ValueError("data that repeat have no --hull; use --max-distance")
+    result, nodes = targets.lay_out(options, source, like)
+    axes, grid = result.coordinate_names, result.grid
+    derivative, names = result_options.read_derivative(options.derivative, axes, labels.values)
+    if options.contours and (grid is None or len(axes) != 2 or min(grid.shape) < 2):
+        raise ValueError("--contours needs a grid over two coordinates, with two nodes or more along each")
     if options.plot:
-        pictures.require_drawable(labels.coordinates, len(names))
-    names = names + list(map(_std_name, names)) * options.std
-    if places:
-        grid, nodes = None, places.points
-    else:
-        grid = (
-            targets.copied_grid(template, options, points, labels)
-            if template
-            else targets.new_grid(options, points, labels)
-        )
-        nodes = grid.nodes()
-    output.require_room(options.output, grid, len(nodes), len(names))
-    in_degrees = targets.in_degrees(options, points, labels.coordinates, labels.crs)
-    say(source.account)
-    if grid:
-        say(_describe(grid, labels.coordinates))
-    is_new = isinstance(source.origin, Survey)
-    if is_new and in_degrees and points.shape[1] == 2 and recipe.is_planar:
-        advice.suggest_sphere(points[:, ::-1] if is_transposed(labels.coordinates) else points, say)
-
-    locate, near = places.locate if places else _at(nodes), None
-    with in_command_terms(
-        source.locate, lambda rows: locate(rows if near is None else np.flatnonzero(near)[rows].tolist())
-    ):
-        near = targets.unmasked(options, points, nodes, recipe.runner)
-        if near is not None:
-            say(f"Masked {len(near) - near.sum():,} of {len(near):,} targets")
-        values, method = _estimate(
-            options, source, nodes if near is None else nodes[near], derivative, recipe
-        )
-    if is_new and derivative is None:
-        advice.suggest_limits(source.values(), values, labels.values)
-    return Result(
-        nodes,
-        spread(values, near),
-        grid,
-        labels.coordinates,
-        names,
-        in_degrees,
+        pictures.require_drawable(axes, len(names), len(source.surveys))
+    names = [*names, *map(_std_name, names)] if options.std else names
+    taken = axes + names + ([source.groups.name] if source.groups else [])
+    kept = distinct([f"target_{c.name}" if c.name in taken else c.name for c in result.carried], taken)
+    result = dataclasses.replace(
+        result,
+        values=np.full((len(source.surveys) * len(nodes), len(names)), np.nan),
+        value_names=names,
         is_derivative=derivative is not None,
-        is_masked=near is not None,
-        recipe=method,
+        is_masked=options.hull or options.max_distance is not None,
+        is_log=options.transform == "log",
         has_std=options.std,
-        crs=labels.crs,
-        affine=template.affine if template else None,
-        carried=places.carried_beside(labels.coordinates + names) if places else (),
+        carried=[old._replace(name=new) for old, new in zip(result.carried, kept, strict=True)],
+        groups=source.groups,
+        contour_step=options.contours,
     )
+    output.require_room(options.output, result)
+    say(source.account)
+    if crs.differ(result.crs, labels.crs):
+        say(f"The fit is in {crs.title(labels.crs)}, and the targets stay in {crs.title(result.crs)}")
+    for name, x in zip(axes, grid.axes if grid else (), strict=False):
+        say(f"Grid: {counted(len(x), 'node')} of {name} from {x[0]:.10g} to {x[-1]:.10g}")
+    return result, nodes, derivative
+
+
+def _result(options: Namespace, source: Source, like: Result | None, clip: Any, recipe: Recipe) -> Result:
+    """Lay out the targets, refuse what cannot be written, and only then fit and evaluate each group."""
+    result, nodes, derivative = _plan(options, source, like)
+    say, methods = narrator(options.quiet), set()
+    if source.in_degrees and nodes.shape[1] == 2 and recipe.is_planar and not source.is_model:
+        systems.suggest_sphere(source.points[:, source.plane], say)
+    is_inside = True if clip is None else targets.clipped(result, *clip)
+    locate = source.places.locate if source.places else at_points(result.targets)
+    for data, block in zip(source.surveys, result.blocks, strict=True):
+        with in_command_terms(data.locate, heading=data.heading):
+            near = targets.near_data(options, source, data.points, nodes, recipe.runner) & is_inside
+        if not near.all():
+            say(f"Masked {len(near) - near.sum():,} of {len(near):,} targets")
+        with in_command_terms(data.locate, among(locate, near), data.heading):
+            some = slice(None) if near.all() else near  # which saves a copy of a large grid
+            block[some], method = _estimate(options, source, data, nodes[some], derivative, recipe)
+            if derivative is None and not source.is_model:
+                _suggest_limits(data.values(), block, source.labels.values)
+        methods.add(method)
+    return dataclasses.replace(result, recipe=min(methods) if len(methods) == 1 else "several kernels")
 
 
 def run(options: Namespace) -> int:
     """Read, fit, evaluate and write. Whatever can be refused is refused before the fit."""
-    started, say = time.perf_counter(), narrator(options.quiet)
-    only_fits = options.save is not None and not any(vars(options)[name] for name in OF_A_RESULT)
-    options.output = None if options.output == "-" else options.output
+    started, say, path = time.perf_counter(), narrator(options.quiet), options.output
+    options.output = None if path == "-" else path
     with in_command_terms(str):
         recipe = read_recipe(options)
-    check_before_reading(options)
-    options.crs = None if options.crs is None else read_crs(options.crs)
-    template = None if options.like is None else read_template(options.like)
-    source = _read(options, template, recipe)
-    crs = targets.reference_system(options, source.labels, getattr(template or source.places, "crs", None))
-    source = dataclasses.replace(source, labels=dataclasses.replace(source.labels, crs=crs))
-    if only_fits:
+    result_options.check_before_reading(options)
+    systems.read_options(options)
+    like, clip = None if options.like is None else read_template(options.like), None
+    if options.clip is not None:
+        *clip, layer = vectors.read_polygons(options.clip, options.layer)
+        options.layer = [name for name in options.layer if name != layer]
+    if survey.is_model(options.data):
+        source = survey.read_model(options, like.crs if like else None)
+    else:
+        dimension, most = result_options.asked_dimension(options, like), 2 if options.plot else 3
+        asked = ColumnOptions(options.coords, options.values, dimension, most)
+        source = survey.read_table(options, recipe.runner, asked, like.crs if like else None)
+    if options.save and not (path or any(vars(options)[name] for name in result_options.OF_A_RESULT)):
         say(source.account)
-        with in_command_terms(source.locate):
-            _model(options, source, recipe)
+        with in_command_terms(source.surveys[0].locate):
+            _model(options, source, source.surveys[0], recipe)
         say(f"Wrote the model to {options.save}, in {time.perf_counter() - started:.1f} s in all")
         return 0
 
-    result = _result(options, source, template, recipe)
+    result = _result(options, source, like, clip, recipe)
     if options.plot:
-        pictures.draw(result, source.points, source.values(), options.plot)
+        way = source.plane, source.labels.crs, result.crs
+        shown = [(crs.reprojected(data.points, *way), data.values()) for data in source.surveys]
+        pictures.draw(result, shown, options.plot)
     output.write(result, options.output)
-    if output.is_raster(options.output) and crs is None:
-        say(
-            f"Note: {options.output} has no reference system; --crs gives it one, such as EPSG:4326 for WGS 84"
-        )
-    elif options.crs and not (output.holds_crs(options.output) or options.save):
-        say("Note: a table has no place for --crs; .nc, .tif and .asc do")
+    if (output.is_raster(path) or output.is_vector(path)) and result.crs is None:
+        say(f"Note: {path} has no reference system; --crs gives it one, such as EPSG:4326 for WGS 84")
+    elif options.crs and not (output.holds_crs(path) or options.save or options.to_crs):
+        say("Note: a table has no place for --crs; .nc, .tif, .asc and .gpkg do")
     outputs = " and ".join(filter(None, [options.output or "standard output", options.plot]))
-    count = f"{len(result.targets):,} target{'s' * (len(result.targets) > 1)}"
-    say(f"Wrote {count} to {outputs}, in {time.perf_counter() - started:.1f} s in all")
+    count, seconds = counted(len(result.targets), "target"), time.perf_counter() - started
+    say(f"Wrote {count} to {outputs}, in {seconds:.1f} s in all")
     return 0

@@ -1,14 +1,12 @@
 """Which columns of a table of targets stand for which of the data."""
 
-from collections.abc import Sequence
-
-from rbfcore._cli.roles import Roles
+from rbfcore._cli.roles import Axis, Roles
 from rbfcore._io.names import is_z, map_axis
 from rbfcore._io.reading.table import InputTable
 from rbfcore._util.warning import warn
 
 
-def _counterpart(roles: Roles, name: str, axis: tuple[int, bool] | None) -> int | None:
+def _counterpart(roles: Roles, name: str, axis: Axis) -> int | None:
     """Return the column that has this name, or else the one that means the same, as lon does longitude."""
     if name and (column := roles.table.named(name)) is not None:
         return column
@@ -22,9 +20,7 @@ def _counterpart(roles: Roles, name: str, axis: tuple[int, bool] | None) -> int 
 def require_no_empty(data: InputTable) -> None:
     """Refuse to pass over an empty column that may be the one that was meant."""
     if empty := [column for column, name in enumerate(data.names) if name and data.is_empty(column)]:
-        raise ValueError(
-            f"column {data.label(empty[0])} of {data.source} has no values; pass --coords and --values"
-        )
+        raise ValueError(f"{data.column(empty[0])} has no values; pass --coords and --values")
 
 
 def _check_last_column(data: InputTable, targets: InputTable, free: list[int]) -> None:
@@ -51,13 +47,26 @@ def _by_order(
     return room[: len(own)]
 
 
+def _shared_geometry(roles: Roles, targets: Roles, free: list[int], has_values: bool) -> list[int]:
+    """Between two layers or meshes, a field that both have is a coordinate only if it is a height or a time."""
+    data, own = roles.table, targets.table.geometry
+    axes = [column for column in data.geometry[: len(own)] if column in free]
+    if len(axes) == 3 and (has_values or len(free) > 3):
+        is_filler = data.crs and not targets.sampled(own[2]).any()  # as a flat layer may have
+        if not (is_filler or roles.is_constant(axes[2]) or roles.is_copy(axes[2])):
+            return axes
+    named = [c for c in free if c not in data.geometry and targets.table.named(data.names[c]) is not None]
+    return axes[:2] + [c for c in named if roles.is_position(c) and not roles.axis_of(c)]
+
+
 def shared_columns(roles: Roles, target_roles: Roles, free: list[int], values: list[int]) -> list[int]:
     """Return the data's columns that the targets have too, in the targets' order."""
     data, targets = roles.table, target_roles.table
+    if data.geometry and targets.geometry:
+        return _shared_geometry(roles, target_roles, free, bool(values))
     # A coordinate whose cells are all empty or faulty is still a coordinate.
-    namesakes = {
-        targets.named(name) for column in (free if values else free[:-1]) if (name := data.names[column])
-    }
+    names = [data.names[column] for column in (free if values else free[:-1])]
+    namesakes = map(targets.named, filter(None, names))
     own = sorted({*target_roles.measured(1), *(column for column in namesakes if column is not None)})
     matches = [_counterpart(roles, targets.names[column], target_roles.axis_of(column)) for column in own]
     shared = [column for column in dict.fromkeys(matches) if column is not None and column not in values]
@@ -75,10 +84,8 @@ def shared_columns(roles: Roles, target_roles: Roles, free: list[int], values: l
     strangers = [column for column, match in zip(own, matches, strict=True) if match is None]
     unshared = [column for column in free if column not in shared]
     # Beside a pair, only a height or a time under two names would be a coordinate that was missed.
-    is_certain = pairs and not (
-        any(map(target_roles.is_position, strangers)) and any(map(roles.is_position, unshared))
-    )
-    if strangers and len(unshared) > (not values) and not is_certain:
+    may_be_missed = any(map(target_roles.is_position, strangers)) and any(map(roles.is_position, unshared))
+    if strangers and len(unshared) > (not values) and (may_be_missed or not pairs):
         raise ValueError(
             f"{targets.source} has {targets.labels(strangers)}, which {data.source} lacks, so it is unclear whether "
             f"the coordinates are just {data.labels(shared)}; give them the same names in both, or pass --coords"
@@ -87,11 +94,7 @@ def shared_columns(roles: Roles, target_roles: Roles, free: list[int], values: l
 
 
 def target_columns(
-    roles: Roles,
-    names: Sequence[str],
-    axes: Sequence[tuple[int, bool] | None],
-    source: str,
-    alike: list[int] | None,
+    roles: Roles, names: list[str], axes: list[Axis], source: str, alike: list[int]
 ) -> list[int]:
     """Return the targets' columns that stand for some coordinates of `source`.
 
@@ -105,10 +108,8 @@ def target_columns(
         return found
     own = roles.measured(len(names))
     if found or not (alike or len(own) == len(names)):
-        raise ValueError(
-            f"{targets.source} must have the coordinates {shown} of {source}, "
-            f"but its columns of numbers are {targets.labels(own)}; name them alike"
-        )
+        need = f"{targets.source} must have the coordinates {shown} of {source}"
+        raise ValueError(f"{need}, but its columns of numbers are {targets.labels(own)}; name them alike")
     if targets.has_header and any(names):
         warn(f"took {targets.labels(alike or own)} of {targets.source} for {shown} of {source}")
     return alike or own

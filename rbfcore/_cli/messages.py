@@ -7,8 +7,11 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
+
 from rbfcore._io.reading.table import InputTable
-from rbfcore._util.arrays import Indices
+from rbfcore._io.spelling import plural
+from rbfcore._util.arrays import Floats, Indices, Mask
 from rbfcore._util.warning import RBFWarning
 
 # Says where some rows of an array came from.
@@ -46,9 +49,15 @@ def warnings_as_lines(reword: Callable[[str], str] = str) -> Iterator[None]:
 
 def in_file(table: InputTable, lines: Indices) -> Locator:
     source, noun = table.source, table.row_noun  # and not the table, which holds the whole file
-    return lambda rows: (
-        f"{source}, {noun}{'s' * (len(rows) > 1)} {', '.join(str(lines[row]) for row in rows)}"
-    )
+    return lambda rows: f"{source}, {plural(noun, len(rows))} {', '.join(str(lines[row]) for row in rows)}"
+
+
+def at_points(points: Floats) -> Locator:
+    return lambda rows: "at " + ", ".join(f"[{', '.join(f'{x:.10g}' for x in points[r])}]" for r in rows[:2])
+
+
+def among(locate: Locator, is_kept: Mask) -> Locator:
+    return lambda rows: locate(np.flatnonzero(is_kept)[rows].tolist())
 
 
 def reworded(message: str, data: Locator, targets: Locator | None = None) -> str:
@@ -69,10 +78,10 @@ def reworded(message: str, data: Locator, targets: Locator | None = None) -> str
 
 
 @contextlib.contextmanager
-def in_command_terms(data: Locator, targets: Locator | None = None) -> Iterator[None]:
-    """Reword the library's warnings and errors."""
+def in_command_terms(data: Locator, targets: Locator | None = None, heading: str = "") -> Iterator[None]:
+    """Reword the library's warnings and errors, and put a `heading` before each."""
     try:
-        with warnings_as_lines(lambda message: reworded(message, data, targets)):
+        with warnings_as_lines(lambda message: heading + reworded(message, data, targets)):
             yield
     except ValueError as error:
-        raise ValueError(reworded(str(error), data, targets)) from None
+        raise ValueError(heading + reworded(str(error), data, targets)) from None

@@ -5,19 +5,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rbfcore._io.names import (
-    MapPair,
-    height_direction,
-    is_label,
-    is_survey_mark,
-    is_time,
-    map_axis,
-    map_pairs,
-)
+from rbfcore._io.names import MapPair, is_angle, is_label, is_position, is_survey_mark, map_axis, map_pairs
 from rbfcore._io.reading.angles import hemisphere_axis, to_degrees
-from rbfcore._io.reading.cells import to_number
+from rbfcore._io.reading.cells import any_number
 from rbfcore._io.reading.table import InputTable
 from rbfcore._util.arrays import Floats
+
+Axis = tuple[int, bool] | None  # which axis of a map a column is, if any, and whether it is an angle
+
+
+def axes_of(names: list[str]) -> list[Axis]:
+    """Return what `Roles.axis_of` would of coordinates that have only names."""
+    axes = [None if (axis := map_axis(name)) is None else (axis, is_angle(name)) for name in names]
+    for pair in map_pairs(names)[:1]:
+        axes[pair.across], axes[pair.up] = (0, pair.are_angles), (1, pair.are_angles)
+    return axes
 
 
 class Roles:
@@ -27,10 +29,7 @@ class Roles:
         self.table, self.names = table, table.names
 
     def sampled(self, column: int) -> Floats:
-        found = (
-            to_number(cell, ".") if to_number(cell, ".") is not None else to_number(cell, ",")
-            for cell in self.table.sample(column)
-        )
+        found = map(any_number, self.table.samples[column])
         return np.array([number for number in found if number is not None and np.isfinite(number)])
 
     def _whole(self, column: int) -> Floats:
@@ -62,9 +61,14 @@ class Roles:
         whole = self._whole(column)
         return bool(np.fmax.reduce(whole) - np.fmin.reduce(whole) <= 1e-12 * size)
 
+    def is_copy(self, column: int) -> bool:
+        """Tell the z of a layer's points where it only repeats one of the fields."""
+        fields = [self.sampled(other) for other in self.numeric if other not in self.table.geometry]
+        z = self.sampled(column)
+        return column in self.table.geometry and any(len(x) == len(z) and np.allclose(x, z) for x in fields)
+
     def is_position(self, column: int) -> bool:
-        name = self.names[column]
-        return map_axis(name) is not None or height_direction(name) is not None or is_time(name)
+        return is_position(self.names[column])
 
     def is_lattice(self, columns: Sequence[int]) -> bool:
         """Tell columns whose rows fill most of a regular grid."""
@@ -78,24 +82,25 @@ class Roles:
 
     @functools.cached_property
     def numeric(self) -> list[int]:
-        """The columns of numbers, and those of angles under a name that says so."""
+        """The columns of numbers, and those of angles under a name that says so. A geometry's come first."""
 
         def holds_angles(column: int) -> bool:
-            cells = self.table.sample(column)[:20]
+            cells = self.table.samples[column][:20]
             return 2 * sum(to_degrees(cell, True) is not None for cell in cells) > len(cells)
 
         named = (column for pair in map_pairs(self.names) if pair.are_angles for column in pair.columns)
-        return sorted({*self.table.numeric, *filter(holds_angles, named)})
+        found = {*self.table.numeric, *filter(holds_angles, named)}
+        return sorted(found, key=lambda column: (column not in self.table.geometry, column))
 
     def _by_hemispheres(self) -> list[MapPair]:
         found = {}
         for column in reversed(self.numeric):
-            axes = {hemisphere_axis(cell) for cell in self.table.sample(column)[:20]}
+            axes = {hemisphere_axis(cell) for cell in self.table.samples[column][:20]}
             if len(axes) == 1:
                 found[axes.pop()] = column
         if 0 not in found or 1 not in found:
             return []
-        are_angles = abs(to_degrees(self.table.sample(found[1])[0], False) or np.inf) <= 90
+        are_angles = abs(to_degrees(self.table.samples[found[1]][0], False) or np.inf) <= 90
         return [MapPair(found[0], found[1], are_angles, 0)]
 
     def is_out_of_range(self, pair: MapPair) -> bool:
@@ -107,39 +112,27 @@ class Roles:
         """The columns that could be a map's axes, the best first."""
         table = self.table
         found = map_pairs([name if column in self.numeric else "" for column, name in enumerate(self.names)])
-        has_zones = any(
-            "zon" in name.lower() and len(set(table.sample(c))) > 1 for c, name in enumerate(self.names)
-        )
+        zones = [table.samples[column] for column, name in enumerate(self.names) if "zon" in name.lower()]
+        has_zones = any(len(set(cells)) > 1 for cells in zones)
+
+        def is_index(column: int) -> bool:
+            """A PIV export may give each vector's place on its lattice, then in pixels, and then in millimetres."""
+            x = self.sampled(column)
+            return "pix" in self.names[column] or (len(x) > 0 and x[0] in (0, 1) and not (x % 1).any())
 
         def faults(pair: MapPair) -> tuple[object, ...]:
-            is_blank = all(len(set(table.sample(column))) == 1 for column in pair.columns)
-            # A PIV export may give each vector's place on its lattice, then in pixels, and then in millimetres.
-            is_index = all(
-                "pix" in self.names[column]
-                or (len(x := self.sampled(column)) and x[0] in (0, 1) and not (x % 1).any())
-                for column in pair.columns
-            )
-            filled = min(len(table.sample(column)) for column in pair.columns)
-            return (
-                is_blank,
-                pair.ambiguity,
-                self.is_out_of_range(pair) or is_index,
-                has_zones and not pair.are_angles,
-                -filled,
-            )
+            is_blank = all(len(set(table.samples[column])) == 1 for column in pair.columns)
+            is_no_place = self.is_out_of_range(pair) or all(map(is_index, pair.columns))
+            filled = min(len(table.samples[column]) for column in pair.columns)
+            return is_blank, pair.ambiguity, is_no_place, has_zones and not pair.are_angles, -filled
 
-        own = (
-            [MapPair(table.geometry[0], table.geometry[1], self.names[table.geometry[0]][-1] != "x", 0)]
-            if table.geometry
-            else []
-        )
-        return (
-            own + [pair for pair in sorted(found, key=faults) if pair.across not in table.geometry]
-            or self._by_hemispheres()
-        )
+        named = [pair for pair in sorted(found, key=faults) if pair.across not in table.geometry]
+        if not table.geometry:
+            return named or self._by_hemispheres()
+        x, y, *_ = table.geometry
+        return [MapPair(x, y, not self.names[x].endswith("x"), 0), *named]
 
-    def axis_of(self, column: int) -> tuple[int, bool] | None:
-        """Return the axis of a map that a column is, and whether it is an angle."""
+    def axis_of(self, column: int) -> Axis:
         for pair in self.pairs:
             if column in pair.columns and pair.is_clear:
                 return pair.columns.index(column), pair.are_angles

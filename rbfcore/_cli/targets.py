@@ -1,19 +1,23 @@
 """Where ``interpolate`` evaluates: the nodes of a grid, their reference system, and which of them are masked."""
 
+import dataclasses
 import math
 from argparse import Namespace
+from typing import Any
 
 import numpy as np
 
+from rbfcore._cli import systems
 from rbfcore._cli.hull import within_hull
-from rbfcore._cli.survey import Legend
+from rbfcore._cli.result_options import Metres
+from rbfcore._cli.survey import Source
 from rbfcore._data.grid import Grid, bounding_box
 from rbfcore._data.options import read_period
 from rbfcore._data.reach import within_reach
 from rbfcore._geometry.periodic import PeriodicBox
-from rbfcore._io import crs
-from rbfcore._io.names import are_degrees, is_transposed, map_columns
-from rbfcore._io.reading.template import Template
+from rbfcore._io import crs, vectors
+from rbfcore._io.names import are_degrees, is_transposed
+from rbfcore._io.result import Result
 from rbfcore._util.arrays import Floats, Mask
 from rbfcore._util.memory import require_memory
 from rbfcore._util.parallel import Runner
@@ -28,7 +32,8 @@ def _default_spacing(options: Namespace, points: Floats) -> list[float]:
     box = bounding_box(points, options.geographic)
     if len(options.region or []) == 2 * dimension:
         box = np.reshape(options.region, (dimension, 2))
-        box[0, 1] += 360 * (options.geographic and box[0, 1] < box[0, 0])
+        if options.geographic and box[0, 1] < box[0, 0]:
+            box[0, 1] += 360
     spans = np.where(np.isfinite(box).all(axis=1) & (box[:, 1] > box[:, 0]), box[:, 1] - box[:, 0], 0)
     if not spans.any():
         return [1.0]
@@ -36,109 +41,129 @@ def _default_spacing(options: Namespace, points: Floats) -> list[float]:
     spans[spans == 0] = spans.max()
     is_even = not options.rescale and spans.max() < 20 * spans.min()
     steps = (np.exp([np.log(spans).mean()]) if is_even else spans) / side
-    rounded = (
-        [float(f"{digit}e{math.floor(math.log10(step))}") for digit in (1, 2, 2.5, 5, 10)] for step in steps
-    )
-    return [
-        min(near, key=lambda new: abs(math.log(new / step)))
-        for near, step in zip(rounded, steps, strict=True)
-    ]
+    return list(map(_round_step, steps))
 
 
-def new_grid(options: Namespace, points: Floats, labels: Legend) -> Grid:
+def _round_step(step: float) -> float:
+    near = [float(f"{digit}e{math.floor(math.log10(step))}") for digit in (1, 2, 2.5, 5, 10)]
+    return min(near, key=lambda new: abs(math.log(new / step)))
+
+
+def _in_own_units(length: float, source: Source) -> float:
+    """Return a length in the unit of the coordinates, which on the globe is a degree of arc."""
+    if not isinstance(length, Metres):
+        return length
+    if source.in_degrees and source.points.shape[1] == 2:
+        return length / systems.METRES_IN_DEGREE
+    if source.labels.crs is None or source.in_degrees:
+        raise ValueError("a length with a unit needs a projected system; give --crs or --to-crs")
+    return length / crs.size_of_unit(source.labels.crs)
+
+
+def _spacing(options: Namespace, source: Source) -> list[float]:
+    if options.spacing is None:
+        return _default_spacing(options, source.points)
+    lengths = options.spacing * (source.points.shape[1] // len(options.spacing))
+    steps = [_in_own_units(length, source) for length in lengths]
+    if source.in_degrees and isinstance(lengths[source.plane[0]], Metres):
+        latitudes = source.points[:, source.plane[1]]
+        steps[source.plane[0]] /= math.cos(math.radians((latitudes.min() + latitudes.max()) / 2))
+    return steps
+
+
+def _new_grid(options: Namespace, source: Source) -> Result:
     """Return the grid of --shape or --spacing, or one that suits the data."""
-    names, given = labels.coordinates, len(options.shape or options.spacing or [])
+    labels, given = source.labels, len(options.shape or options.spacing or [])
+    names, count = labels.coordinates, len(labels.values) * (1 + options.std) * len(source.surveys)
     if given not in (0, 1, len(names)) or (len(names) > 3 and not given):
         raise ValueError(
             f"the grid would have {len(names)} {'axis' if len(names) == 1 else 'axes'} ({', '.join(names)}); "
             "give --spacing or --shape one number, or one for each axis, or choose others with --coords"
         )
-    return Grid.over(
-        points,
-        spacing=options.spacing if given else _default_spacing(options, points),
-        shape=options.shape,
-        region=options.region,
-        geographic=options.geographic,
-        columns=len(labels.values) * (1 + options.std),
+    size = {"spacing": None if options.shape else _spacing(options, source), "shape": options.shape}
+    grid = Grid.over(
+        source.points, region=options.region, geographic=options.geographic, columns=count, **size
     )
+    return Result(grid.nodes(), np.empty(0), grid, names, [], crs=labels.crs)
 
 
-def copied_grid(template: Template, options: Namespace, points: Floats, labels: Legend) -> Grid:
+def _copied_grid(like: Result, path: str, source: Source) -> Result:
     """Return the nodes of --like, in the order of the data's coordinates. Of a stack of maps, one is enough."""
-    names, axes = labels.coordinates, list(template.grid.axes[: points.shape[1]])
-    if len(axes) < len(names):
-        raise ValueError(
-            f"{options.like} has nodes along {', '.join(template.names)}, but the coordinates are "
-            f"{', '.join(names)}; choose them with --coords"
-        )
+    assert like.grid is not None
+    names, own = source.labels.coordinates, like.coordinate_names
+    if len(own) < len(names):
+        fault = f"{path} has nodes along {', '.join(own)}, but the coordinates are {', '.join(names)}"
+        raise ValueError(f"{fault}; choose them with --coords")
+    axes, own = list(like.grid.axes[: len(names)]), own[: len(names)]
     if is_transposed(names):
-        axes[:2] = axes[1::-1]
-    size = math.prod(map(len, axes)) * 16.0 * (len(axes) + len(labels.values))
-    require_memory(size, f"the grid of {options.like}", "use a smaller one")
-    boxes = list(zip(names, axes, bounding_box(points, False), strict=True))
+        axes[:2], own[:2] = axes[1::-1], own[1::-1]
+    size = math.prod(map(len, axes)) * 16.0 * (len(axes) + len(source.labels.values) * len(source.surveys))
+    require_memory(size, f"the grid of {path}", "use a smaller one")
+    grid = Grid(tuple(axes))
+    return dataclasses.replace(like, targets=grid.nodes(), grid=grid, coordinate_names=own)
+
+
+def _check_overlap(options: Namespace, source: Source, nodes: Floats) -> None:
+    boxes = list(zip(source.labels.coordinates, bounding_box(source.points, False), nodes.T, strict=True))
     # On the sphere, longitudes may differ by a turn.
-    for name, axis, (low, high) in boxes[options.geographic :]:
-        if high < axis.min() or low > axis.max():
-            warn(
-                f"{name!r} runs from {low:.10g} to {high:.10g} in the data, but from {axis.min():.10g} to "
-                f"{axis.max():.10g} in {options.like}; nothing is reprojected, so they must be in one system"
+    for name, (low, high), axis in boxes[1:] if options.geographic else boxes:
+        if high < np.fmin.reduce(axis) or low > np.fmax.reduce(axis):
+            fault = (
+                f"{name!r} runs from {low:.10g} to {high:.10g} in the data, which is outside {options.like}"
             )
-            break
-    return Grid(tuple(axes))
+            warn(f"{fault}; if their reference systems differ, give the data's with --crs")
+            return
 
 
-def reference_system(options: Namespace, labels: Legend, of_targets: str | None) -> str | None:
-    """Return the system that the options, the data and the targets agree on."""
-    system = options.crs or labels.crs
-    if system and of_targets and not crs.are_same(system, of_targets):
-        if not (crs.is_in_degrees(system) and crs.is_in_degrees(of_targets)) or (
-            options.crs and options.like
-        ):
-            raise ValueError(
-                f"the data are in {crs.title(system)}, but {options.like or options.at} is in "
-                f"{crs.title(of_targets)}; nothing is reprojected, so convert one to the other first"
-            )
-        warn(
-            f"took {crs.title(system)} of the data for {crs.title(of_targets)} of {options.like or options.at}"
-        )
-    system = options.crs or of_targets or system or (crs.WGS84 if options.geographic else None)
-    if system and options.geographic and not crs.is_in_degrees(system):
-        raise ValueError(f"--geographic needs degrees, and the coordinates of {crs.title(system)} are not")
-    if options.crs and len(labels.coordinates) < 2:
-        raise ValueError(
-            f"--crs needs the two coordinates of a map, and {labels.coordinates[0]!r} is the only one"
-        )
-    return system
-
-
-def in_degrees(options: Namespace, points: Floats, names: list[str], system: str | None) -> bool:
-    """Tell whether the map's axes are longitude and latitude, and warn if the system and the data disagree."""
-    if options.geographic or len(names) < 2 or not (system or are_degrees(names)):
-        return bool(options.geographic)
-    latitudes = points[:, map_columns(names, is_map=True)[1]]
-    may_be = bool(latitudes.min() >= -90 and latitudes.max() <= 90)
+def lay_out(options: Namespace, source: Source, like: Result | None) -> tuple[Result, Floats]:
+    """Return the targets as a result that has no values yet, and their coordinates in the system of the fit."""
+    if source.places:
+        result = source.places.result
+    else:
+        result = _copied_grid(like, options.like, source) if like else _new_grid(options, source)
+    labels, names, system = source.labels, result.coordinate_names, result.crs
     if system is None:
-        return may_be
-    if crs.is_in_degrees(system) and not may_be:
-        warn(f"{crs.title(system)} is in degrees, but the latitudes would pass 90; check --crs and --coords")
-    elif not crs.is_in_degrees(system) and may_be and are_degrees(names):
-        warn(
-            f"{crs.title(system)} is not in degrees, as the data are; it labels the result, and reprojects nothing"
-        )
-    return crs.is_in_degrees(system)
+        is_alike = source.own_crs == labels.crs and are_degrees(labels.coordinates)
+        system = labels.crs if is_alike else systems.of_targets(result, source.own_crs, labels.crs)
+    nodes = crs.reprojected(result.targets, source.plane, system, labels.crs)
+    if crs.differ(system, labels.crs) and options.derivative:
+        raise ValueError("--derivative needs the fit in the system of the targets; give that with --to-crs")
+    if not crs.differ(system, labels.crs) and (like or source.is_model):
+        names = labels.coordinates
+    if (like or source.places) and source.in_degrees and not (options.geographic or options.period):
+        nodes = systems.turned_to(nodes, source.plane[0], source.points[:, source.plane[0]])
+    if like:
+        _check_overlap(options, source, nodes)
+    in_degrees = systems.in_degrees(names, result.targets, system)
+    return dataclasses.replace(result, coordinate_names=names, crs=system, in_degrees=in_degrees), nodes
 
 
-def unmasked(options: Namespace, points: Floats, targets: Floats, runner: Runner) -> Mask | None:
-    """Tell which targets --max-distance and --hull leave, if either was given."""
-    masks, periods = [], read_period(options.period, points.shape[1])
-    if options.max_distance is not None:
-        box = None if periods is None else PeriodicBox.around(points, periods)
-        masks.append(within_reach(points, targets, options.max_distance, options.geographic, runner, box))
+def clipped(result: Result, area: Any, system: str | None) -> Mask:
+    """Tell which targets lie in the area of --clip, which is in some system."""
+    plane, own = systems.plane_of(result.coordinate_names), result.crs
+    if not plane:
+        raise ValueError("--clip needs the two coordinates of a map")
+    if own is None and result.in_degrees and system and not crs.is_on_globe(system):
+        own = crs.WGS84
+    nodes = crs.reprojected(result.targets, plane, own, system)
+    if crs.is_in_degrees(system) if system else result.in_degrees:
+        nodes = systems.turned_to(nodes, plane[0], np.array(area.bounds[::2]))
+    if not (is_inside := vectors.are_within(area, *nodes[:, plane].T)).any():
+        warn("no target is within --clip, so every value is NaN; if the systems differ, give --crs")
+    return np.asarray(is_inside)
+
+
+def near_data(options: Namespace, source: Source, points: Floats, nodes: Floats, runner: Runner) -> Mask:
+    """Tell which targets --max-distance and --hull leave around some of the data's points."""
+    near, periods = np.ones(len(nodes), bool), read_period(options.period, points.shape[1])
     if options.hull:
-        masks.append(within_hull(points, targets, options.geographic, runner))
-    if not masks:
-        return None
-    near = np.logical_and.reduce(masks)
+        near &= within_hull(points, nodes, options.geographic, runner)
+    if options.max_distance is not None:
+        distance, is_round = _in_own_units(options.max_distance, source), options.geographic
+        if isinstance(options.max_distance, Metres) and source.in_degrees:
+            points, nodes, periods, is_round = points[:, source.plane], nodes[:, source.plane], None, True
+        box = None if periods is None else PeriodicBox.around(points, periods)
+        near &= within_reach(points, nodes, distance, is_round, runner, box)
     if not near.any():
         warn("no target is within the --max-distance or --hull of the data, so every value is NaN")
-    return np.asarray(near)
+    return near

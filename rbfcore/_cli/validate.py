@@ -6,7 +6,8 @@ from argparse import ArgumentParser, Namespace
 import numpy as np
 
 from rbfcore._api.methods import METHODS
-from rbfcore._cli import arguments, saved, survey
+from rbfcore._cli import arguments, survey, systems
+from rbfcore._cli.columns import ColumnOptions
 from rbfcore._cli.messages import in_command_terms, narrator
 from rbfcore._cli.recipe import Recipe, dimension_of, kernel_option, read_recipe
 from rbfcore._data.columns import take_entries
@@ -88,28 +89,35 @@ def _comparison(data: Data, field: Field, subject: str, recipe: Recipe) -> Table
             **({"smoothing": choice.smoothing} if request.auto_smoothing else {}),
             "leave-one-out": _in_units(errors.left_out, validator),
             **({} if errors.in_gaps is None else {"in-gaps": _in_units(errors.in_gaps, validator)}),
-            "": "chosen" * (candidate is chosen),
+            "": "chosen" if candidate is chosen else "",
         }
 
     rows = runner.map(judge, _candidates(validator, request, chosen), "cross-validating")
     scope = "all" if isinstance(validator, DenseValidator) else "a sample of"
     title = f"Root mean square errors of {subject}, at {scope} {field.size:,} sites"
     note = "in-gaps is the error with all the near points left out too; the choice weighs both."
-    return Table(title, list(rows[0]), [list(row.values()) for row in rows], note * ("in-gaps" in rows[0]))
+    return Table(
+        title, list(rows[0]), [list(row.values()) for row in rows], note if "in-gaps" in rows[0] else ""
+    )
 
 
 def run(options: Namespace) -> int:
     """Print a row for each kernel, and mark the one that ``interpolate`` would use."""
     with in_command_terms(str):
         recipe = read_recipe(options)
-    if saved.is_model(options.data):
+    if survey.is_model(options.data):
         raise ValueError(f"{options.data} is a model; to compare kernels, give validate its table")
-    found, _ = survey.load(options, recipe.runner, dimension_of(options))
-    narrator(options.quiet)(found.account)
-    with in_command_terms(found.locate):
-        model = found.fit(recipe)
-    names = [f"log {name}" if options.transform else name for name in found.labels.values]
-    for field, entries in zip(model._fields, model._context.entries or [np.arange(len(names))], strict=True):
-        subject = ", ".join(names[entry] for entry in entries)
-        print(_comparison(take_entries(found.data, entries), field, subject, recipe))
+    systems.read_options(options)
+    asked = ColumnOptions(options.coords, options.values, dimension_of(options))
+    source = survey.read_table(options, recipe.runner, asked, None)
+    narrator(options.quiet)(source.account)
+    names = [f"log {name}" if options.transform else name for name in source.labels.values]
+    for found in source.surveys:
+        assert isinstance(found.origin, Data)
+        with in_command_terms(found.locate, heading=found.heading):
+            model = found.fit(options, source.labels.coordinates, recipe)
+        parts = model._context.entries or [np.arange(len(names))]
+        for field, entries in zip(model._fields, parts, strict=True):
+            subject, data = ", ".join(names[entry] for entry in entries), take_entries(found.origin, entries)
+            print(f"{found.heading}{_comparison(data, field, subject, recipe)}")
     return 0

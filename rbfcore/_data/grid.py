@@ -126,7 +126,7 @@ class Grid:
             steps = [_positive(step, "spacing") for step in _per_axis(spacing, "spacing", dimension)]
             spans = (box[:, 1] - box[:, 0]).tolist()
             _require_room([span / step + 1 for span, step in zip(spans, steps, strict=True)], columns)
-            lay = _multiples if region is None else _steps
+            lay = multiples if region is None else _steps
             axes = [lay(low, high, step) for (low, high), step in zip(box.tolist(), steps, strict=True)]
         if geographic:
             axes[1] = axes[1][abs(axes[1]) <= 90 + 1e-9].clip(-90, 90)
@@ -147,7 +147,7 @@ class Grid:
         return np.stack(mesh[::-1], axis=-1).reshape(-1, len(self.axes))
 
 
-def _multiples(low: float, high: float, step: float) -> Floats:
+def multiples(low: float, high: float, step: float) -> Floats:
     """Cover an interval with multiples of the step, so that the grids of two surveys line up."""
     first, last = np.floor(low / step + _SLACK), np.ceil(high / step - _SLACK)
     return _tidy((first + np.arange(max(last - first, 0) + 1)) * step, step)

@@ -8,7 +8,7 @@ import numpy as np
 from rbfcore._util.arrays import Floats, Mask
 
 _NINES = re.compile(r"-?9{2,}(\.9+)?|-9\.99+|-9{3,}\.25|-(8{3,}(\.8+)?|7{4,})|-9{3,}0")
-_LIMITS_OF_TYPES = (32767, 32768, 65535, 2147483647, 2147483648)
+_WHOLE = (32767, 32768, 65535, 2147483647, 2147483648, 9966699)  # the limits of integers, and SGeMS's code
 # Surfer's blank, the largest floats, NetCDF's fill value, and powers of ten or nines.
 _HUGE = re.compile(r"1\.7014\de\+38|3\.40?\d*e\+38|1\.79769e\+308|9\.9692\de\+36|1e\+(\d\d+)|9\.99+e\+\d+")
 _HUGE_FROM, _HUGE_RATIO = 9e9, 1e3  # the least size of those, and their least ratio to the other values
@@ -21,7 +21,7 @@ def _is_usual(value: float) -> bool:
     if abs(value) >= _HUGE_FROM:
         return _HUGE.fullmatch(f"{abs(value):.6g}") is not None
     # Seven digits, since the code may have passed through single precision.
-    return abs(value) in _LIMITS_OF_TYPES or any(_NINES.fullmatch(f"{value:.{n}g}") for n in (7, 12))
+    return abs(value) in _WHOLE or any(_NINES.fullmatch(f"{value:.{n}g}") for n in (7, 12))
 
 
 def _is_fill(end: float, column: Floats) -> bool:

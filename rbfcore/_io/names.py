@@ -41,6 +41,7 @@ _HEIGHTS = {
     "down": re.compile(r"depth|dep|tvd|tvdss|tiefe|profondeur|profundidade?"),
     "up": re.compile(r"elev|elevation|height|alt|altitude|rl|hohe|hoehe"),
 }
+_PARAVIEW_Z = ("Points:2", "Points_2")
 _TIME = re.compile(r"t|time|date|year|day|epoch")
 _LABEL = re.compile(
     r"|#|(.*[ _]|f|object|point|station|site|well|event)?id|index|idx|no\.?|nr\.?|row|point|station|unnamed: \d+"
@@ -200,23 +201,22 @@ def _subject(name: str) -> str:
 
 
 def is_z(name: str) -> bool:
-    return bool(
-        re.fullmatch(r"z(loc|location|coord|pos|collar)?", _subject(name))
-        or re.fullmatch("Points[:_]2", name)
-    )
+    return bool(re.fullmatch(r"z(loc|location|coord|pos|collar)?", _subject(name))) or name in _PARAVIEW_Z
 
 
 def height_direction(name: str) -> str | None:
     """Return "up" or "down" for the name of a vertical axis."""
-    return (
-        "up"
-        if is_z(name)
-        else next((way for way, terms in _HEIGHTS.items() if terms.fullmatch(_subject(name))), None)
-    )
+    ways = (way for way, terms in _HEIGHTS.items() if terms.fullmatch(_subject(name)))
+    return "up" if is_z(name) else next(ways, None)
 
 
 def is_time(name: str) -> bool:
     return any(map(_TIME.fullmatch, words_of(without_unit(name))[:1]))
+
+
+def is_position(name: str) -> bool:
+    """Tell the name of anything that could be a coordinate."""
+    return map_axis(name) is not None or height_direction(name) is not None or is_time(name)
 
 
 def is_label(name: str) -> bool:

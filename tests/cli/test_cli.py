@@ -16,7 +16,7 @@ from scipy.interpolate import RBFInterpolator
 import rbfcore
 from rbfcore._cli.main import main
 from rbfcore._cli.survey import Survey
-from rbfcore._io.writing import delimited
+from rbfcore._io.writing import tables
 
 POINTS = np.random.default_rng(0).random((150, 2))
 VALUES = np.sin(3 * POINTS[:, 0]) * np.cos(3 * POINTS[:, 1])
@@ -221,7 +221,8 @@ def test_warnings_give_lines_and_options(run):
         ("data.csv --plot no/map.png", "its folder does not exist"),
         ("data.csv -o .", "is a folder"),
         ("data.csv -o ./data.csv", "would be overwritten"),
-        ("data.csv -o out.shp", "-o takes"),
+        ("data.csv -o out.kmz", "-o takes"),
+        ("data.csv -o out.nc.gz", "-o takes"),
         ("data.csv --plot map.csv", "a picture's name"),
         ("data.csv --spacing 1e-9", "GB of memory"),
         ("data.csv --period 360", "for each of x, y"),
@@ -255,11 +256,11 @@ def test_misuse_is_one_line(run):
     ("failure", "status"), [(OSError(28, "No space left"), 1), (KeyboardInterrupt(), 130)]
 )
 def test_a_failed_write_leaves_the_old_file(run, monkeypatch, failure, status):
-    def fail(result, stream):
+    def fail(result, stream, delimiter):
         stream.write(b"half")
         raise failure
 
-    monkeypatch.setattr(delimited, "write", fail)
+    monkeypatch.setattr(tables, "write_csv", fail)
     Path("out.csv").write_text("old")
     assert run("interpolate data.csv --at at.csv -o out.csv -q", status).err.count("\n") == 1
     assert Path("out.csv").read_text() == "old" and len(os.listdir()) == 3

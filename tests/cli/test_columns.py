@@ -79,7 +79,7 @@ def test_doubts_are_voiced(command, content, remark):
     assert remark in command(content, "--shape", "9", "9", *CUBIC)[1]
 
 
-@pytest.mark.parametrize("code", [-9999, -999.25, 1.70141e38, -1e32, 2e36, 99999, -32768])
+@pytest.mark.parametrize("code", [-9999, -999.25, 1.70141e38, -1e32, 2e36, 99999, -32768, -9966699])
 def test_a_code_for_no_value_is_dropped_with_its_line(command, code):
     content = table("x,y,v", A, B, np.r_[code, D[1:]])
     found, said = command(content, "--shape", "3", *CUBIC)

@@ -382,6 +382,7 @@ GRID = ("--shape", "3", "3", "--kernel", "thin_plate")
 MAP = [[x, y, plane(x, y)] for y in (10, 13, 16) for x in (-14, -12, -10)]
 # Where the file leaves something open, or has a code or a footnote.
 REMARKS = {
+    "Geosoft": "column 'Z' of data varies",
     "PIV with no names": "--coords",
     "PIV on one line": "9990000000",
     "count among sizes": "line 1 was skipped",
@@ -446,6 +447,13 @@ def test_geojson_has_a_reference_system(tmp_path, more, crs):
 def test_faults_are_named(command, content, cause):
     found, said = command(content, *GRID)
     assert found is None and cause in said
+
+
+def test_a_tecplot_zone_that_is_cut_short(command):
+    assert (
+        "declares 35 points but has 30"
+        in command("VARIABLES = X Y V\nZONE I=5, J=7\n" + rows("{x} {y} {v}"), *GRID)[1]
+    )
 
 
 def damaged(content, rng):

@@ -58,6 +58,7 @@ FORMS = {
     "utf-32": lambda text: text.encode("utf-32"),
     "code page": lambda text: each_line("{},{},{},Bahía")(text).encode("cp1252"),
     "crlf": lambda text: text.replace("\n", "\r\n") + "\x1a",
+    "padded with zeros": lambda text: "# logged 01-01-24\0\0\n" + text + "\0" * 9,
     "cr": lambda text: text.replace("\n", "\r"),
     "no last line end": str.strip,
     "title": lambda text: "Soundings of 12 March 2020\n\n" + text,

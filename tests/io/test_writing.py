@@ -12,7 +12,7 @@ import rasterio
 import xarray
 
 import rbfcore
-from rbfcore._io.writing.units import unit_of
+from rbfcore._io.spelling import unit_of
 
 CORNERS = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])
 UNIT = np.vstack([CORNERS, np.random.default_rng(0).random((40, 2))])
@@ -113,7 +113,7 @@ def test_like_copies_nodes_and_system(command, like, name):
     system, bounds, (band,), expected = as_gdal_sees(name)
     assert system.to_epsg() == 32633 and bounds == (10.25, 41, 13.25, 45)
     np.testing.assert_allclose(band, expected, atol=1e-6)
-    assert "nothing is reprojected" in command(table(), "--like", like, "--crs", "EPSG:4326")[1]
+    assert f"which is outside {like}" in command(table(), "--like", like, "--crs", "EPSG:4326")[1]
 
 
 @pytest.mark.parametrize(
@@ -200,3 +200,105 @@ def test_refusals(command, options, cause):
 def test_an_absent_library_gives_the_install_command(command, monkeypatch, name, module, extra):
     monkeypatch.setitem(sys.modules, module, None)
     assert f'[{extra}]"' in command(table(), "-o", name)[1]
+
+
+def test_a_rewritten_geotiff_drops_what_described_the_old_one(command):
+    command(table(), "--shape", "16", "--crs", "+proj=eqearth +lon_0=150 +datum=WGS84", "-o", "g.tif")
+    assert as_gdal_sees("g.tif")[0].coordinate_operation.method_name == "Equal Earth"  # from a file beside it
+    with rasterio.Env(TIFF_USE_OVR=True), rasterio.open("g.tif", "r+") as file:
+        file.build_overviews([2, 4])
+    command(table("x,y,v", X, Y, 500 + X), "--shape", "16", "-o", "g.tif")
+    with rasterio.open("g.tif") as file:
+        assert file.read(1, out_shape=(4, 4)).min() > 500 and file.crs is None
+
+
+@pytest.mark.parametrize("name", ["g.tif", "g.nc"])
+def test_a_compound_system_is_kept(command, name):
+    command(table(), *GRID, "--crs", "EPSG:7415", "-o", name)
+    assert as_gdal_sees(name)[0].sub_crs_list[1].datum.name == "Normaal Amsterdams Peil"
+    assert command(None, "--like", name, "--crs", "EPSG:28992", "-o", "again.tif") == (None, "")
+    assert as_gdal_sees("again.tif")[0].to_epsg() == 7415
+
+
+def test_netcdf_has_x_last_whatever_the_order_of_coords(command):
+    command(table("lon,lat,v"), "--coords", "lat", "lon", *GRID, "-o", "g.nc")
+    _, bounds, (band,), expected = as_gdal_sees("g.nc")
+    assert bounds == (9.5, 39.5, 14.5, 46.5)
+    np.testing.assert_allclose(band, expected, atol=1e-5)
+    command(
+        table("t,lon,lat,v", X * Y, X, Y, plane(X, Y)), "--shape", "2", "3", "4", "--degree=1", "-o", "g.nc"
+    )
+    grid = xarray.load_dataarray("g.nc")
+    assert grid.dims == ("t", "lat", "lon")
+    np.testing.assert_allclose(grid[0], plane(grid.lon, grid.lat).T, atol=1e-6)
+
+
+def like(axes, others=(), mapping=None, engine="netcdf4", **attributes):
+    """Write a field over some axes, which are {name: (nodes, attributes)}, after any other variables."""
+    field = tuple(axes), np.zeros([len(nodes) for nodes, _ in axes.values()])
+    variables = {**dict(others), "z": (*field, {"grid_mapping": "mapping"} if mapping else {})}
+    variables |= {"mapping": ((), 0, mapping)} if mapping else {}
+    nodes = {name: (name, *axis) for name, axis in axes.items()}
+    xarray.Dataset(variables, nodes, attributes).to_netcdf("like.nc", engine=engine)
+    return "--like", "like.nc", "--kernel", "thin_plate"
+
+
+@pytest.mark.parametrize("engine", ["netcdf4", "scipy"])
+@pytest.mark.parametrize(
+    "marks",
+    [("axis", "X", "Y"), ("units", "degrees_east", "degree_N"), ("standard_name", "longitude", "latitude")],
+)
+def test_like_finds_its_axes_by_their_attributes(command, marks, engine):
+    key, east, north = marks
+    axes = {"a": ([11.0, 12, 13], {key: east}), "level": ([5.0], {}), "b": ([45.0, 41], {key: north})}
+    bounds = {"nv": [1.0, 2], "b_bnds": (("b", "nv"), np.zeros((2, 2)))}
+    found, _ = command(table(), *like(axes, bounds, engine=engine), "--coords", "x", "y")
+    np.testing.assert_allclose(
+        found, [[x, y, plane(x, y)] for y in (45, 41) for x in (11, 12, 13)], atol=1e-6
+    )
+
+
+def test_like_takes_no_indices_for_degrees(command):
+    axes = {"j": (np.arange(3), {}), "i": (np.arange(3), {})}
+    places = {name: (("j", "i"), np.ones((3, 3)), {"units": f"degrees_{name}"}) for name in ("east", "north")}
+    assert "is curved" in command(table("lon,lat,v"), *like(axes, places))[1]
+
+
+def test_like_about_a_rotated_pole(command):
+    pole = {"grid_north_pole_latitude": 39.25, "grid_north_pole_longitude": -162.0}
+    pole["grid_mapping_name"] = "rotated_latitude_longitude"
+    axes = {"rlat": ([-8.0, -7], {"axis": "Y"}), "rlon": ([-5.0, -4], {"axis": "X"})}
+    command(table("lon,lat,v"), *like(axes, mapping=pole), "-o", "g.nc")
+    grid = xarray.load_dataarray("g.nc")
+    to_globe = pyproj.Transformer.from_crs(pyproj.CRS.from_cf(pole), 4326, always_xy=True).transform
+    np.testing.assert_allclose(grid, plane(*to_globe(*np.meshgrid(grid.rlon, grid.rlat))), atol=1e-6)
+    assert grid.rlon.standard_name == "grid_longitude"
+
+
+@pytest.mark.parametrize("has_wkt", [True, False])
+def test_like_in_kilometres(command, has_wkt):
+    mapping = pyproj.CRS(32633).to_cf()
+    if not has_wkt:
+        mapping = {key: value for key, value in mapping.items() if key != "crs_wkt"} | {
+            "false_easting": 500.0
+        }
+    options = like(
+        {"y": ([4700.0, 4800], {"units": "km"}), "x": ([200.0, 300], {"units": "km"})}, mapping=mapping
+    )
+    command(table("lon,lat,v"), *options, "-o", "g.nc")
+    grid = xarray.load_dataarray("g.nc")
+    to_globe = pyproj.Transformer.from_crs(32633, 4326, always_xy=True).transform
+    np.testing.assert_allclose(grid, plane(*to_globe(*np.meshgrid(1e3 * grid.x, 1e3 * grid.y))), atol=0.02)
+    assert grid.x.values.tolist() == [200, 300] and grid.x.units == "km" and grid.crs.false_easting == 500
+
+
+def test_like_from_0_to_360_serves_the_west(command):
+    options = like({"lat": ([43.0], {}), "lon": ([1.0, 180, 359], {})})
+    found, _ = command(table("lon,lat,v", X - 12, Y, X), *options, "--hull")
+    np.testing.assert_allclose(found, [[1, 43, 13], [180, 43, np.nan], [359, 43, 11]], atol=1e-6)
+
+
+def test_like_keeps_gmt_s_pixel_registration(command):
+    command(table(), *like({"y": ([41.5, 42.5], {}), "x": ([11.5, 12.5], {})}, node_offset=1), "-o", "g.nc")
+    with netCDF4.Dataset("g.nc") as file:
+        assert file.node_offset == 1 and file["x"].actual_range.tolist() == [11, 13]

@@ -5,7 +5,10 @@ import functools
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
 
 SPACES = " "  # as a delimiter, any run of spaces and tabs
 
@@ -17,6 +20,12 @@ _DASHES = str.maketrans("−–‒‐‑’", "-----'")
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"(?![^ \t])|([^ \t]+)')
 _TRAILING_COMMENT = re.compile(r"[ \t]#(?: .*)?$")
 TWO_ANGLES = re.compile(r"[(\[]?(-?\d{1,3}\.\d+)°?, ?(-?\d{1,3}\.\d+)°?[)\]]?")
+# Laboratories write a result below their limit of detection as <0.5, ND<0.5 or ND (<0.5), or as a bare word.
+_UNDETECTED = r"N\.?D\.?|B\.?D\.?L?\.?|[LM]O?[DQ]L?|DL|RL|non-? ?detect|not detected"
+_BELOW_LIMIT = re.compile(
+    rf"(?:{_UNDETECTED})? ?\(?(?:<=?|≤) ?([\d.,]+(?:e[-+]?\d+)?)\)?(?: ?UJ?)?|(?:< ?)?(?:{_UNDETECTED})", re.I
+)
+DATE = re.compile(r"\d{4}[-/]\d\d(?:[-/]\d\d(?:[ T]\d\d.*)?)?")  # which sorts as text does
 _MEASUREMENT = re.compile(
     r"[<>~≈$€£]? ?[-+−]?\d+([.,]\d+)?( ?([°º].*|%|[NSEW]|[kcm]?m|ft)| [^\W\d][\w/]{0,4})?"
     r"|\d+(:[\d.]+){1,2}[NSEW]|[NSEW] ?\d[\d.]*°.*"
@@ -63,8 +72,19 @@ def to_number(cell: str, mark: str) -> float | None:
     return None
 
 
+def any_number(cell: str) -> float | None:
+    """Return the number that a cell spells with a decimal point, or else with a decimal comma."""
+    return to_number(cell, ",") if (number := to_number(cell, ".")) is None else number
+
+
 def is_number(cell: str) -> bool:
-    return to_number(cell, ".") is not None or to_number(cell, ",") is not None
+    return any_number(cell) is not None
+
+
+def detection_limit(cell: str) -> str | None:
+    """Return the "0.5" of a result such as "<0.5", or "" of one such as "ND". Any other cell gives None."""
+    found = _BELOW_LIMIT.fullmatch(cell.strip())
+    return None if found is None else found[1] or ""
 
 
 def is_text(cell: str) -> bool:
@@ -73,11 +93,29 @@ def is_text(cell: str) -> bool:
 
 def is_measurement(cell: str) -> bool:
     """Tell a number, or one with a unit or a bound such as "12 m" or "<0.5", from a label or a date."""
-    return is_number(cell) or _MEASUREMENT.fullmatch(cell.strip()) is not None
+    return is_number(cell) or bool(_MEASUREMENT.fullmatch(cell.strip()) or detection_limit(cell))
 
 
 def proven_marks(cells: Iterable[str]) -> list[str]:
     """Return the decimal mark of each cell that can be read with only one: 1,5 can, and 1,500 cannot."""
-    marked = (cell for cell in cells if "." in cell or "," in cell)
+    marked = (detection_limit(cell) or cell for cell in cells if "." in cell or "," in cell)
     readings = ([mark for mark in ".," if to_number(cell, mark) is not None] for cell in marked)
     return [marks[0] for marks in readings if len(marks) == 1]
+
+
+def as_text(item: Any) -> str:
+    """Return a cell of any type as a text file would have it."""
+    if isinstance(item, float | np.floating):
+        return "" if item != item else str(item).removesuffix(".0")
+    return "" if item is None else str(item)
+
+
+def as_typed(cells: Sequence[str]) -> Any:
+    """Return cells of text as an array of numbers, unless that would lose something, as it would of 007."""
+    known = [cell for cell in cells if not is_missing(cell)]
+    mark = "," if set(proven_marks(known)) == {","} else "."
+    are_labels = any(re.fullmatch(r"-?(0\d+|\d{16,})", cell) for cell in known)
+    if not known or are_labels or any(to_number(cell, mark) is None for cell in known):
+        return np.array(cells, object)
+    numbers = np.array([to_number(cell, mark) for cell in cells], float)
+    return numbers.astype(np.int64) if all(cell.removeprefix("-").isdigit() for cell in cells) else numbers

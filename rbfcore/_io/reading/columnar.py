@@ -1,131 +1,111 @@
-"""Tables whose formats keep columns apart, and points that are given as geometries."""
+"""Tables whose formats keep their columns apart and typed, and the choice among a file's layers."""
 
-from collections import Counter
+import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from rbfcore._io.crs import WGS84
-from rbfcore._io.reading.cells import is_missing, is_number, proven_marks
+from rbfcore._io.reading.cells import as_text, detection_limit, is_number
 from rbfcore._io.reading.table import Dialect, InputTable, sampled_rows
-from rbfcore._io.spelling import printable
+from rbfcore._io.spelling import printable, quoted
 from rbfcore._util.arrays import Floats, Mask
 from rbfcore._util.parallel import Runner
+from rbfcore._util.warning import held_warnings, warn
+
+Column = tuple[str, Any]  # a name, and an array or a list of anything
 
 
-def as_text(item: Any) -> str:
-    """Return a cell of any type as a text file would have it."""
-    if isinstance(item, float):
-        return "" if item != item else repr(float(item)).removesuffix(".0")
-    return "" if item is None else str(item)
+def _as_array(items: Any) -> Any:
+    """Return an array of numbers if the items are numbers that it can hold exactly, or else one of objects."""
+    if isinstance(items, np.ndarray):
+        return items
+    if all(item is None or type(item) is float or (type(item) is int and abs(item) < 1e15) for item in items):
+        return np.array(items, float if None in items else None)
+    return np.fromiter(items, object, len(items))
 
 
 class ColumnTable(InputTable):
-    """Columns that are fetched on demand, each as an array of numbers or a list of anything."""
+    """Named columns. A cell that is a number is never read as text."""
 
-    def __init__(
-        self,
-        source: str,
-        names: list[str],
-        count: int,
-        fetch: Callable[[int], Any],
-        noun: str,
-        dialect: Dialect,
-    ) -> None:
+    originals: Sequence[Any] = ()  # the columns in their library's own types, which NumPy may lack
+
+    def __init__(self, source: str, columns: list[Column], count: int, noun: str, dialect: Dialect) -> None:
         if not count:
             raise ValueError(f"{source} has no {noun}s")
         if dialect.skip or dialect.header is not None:
             raise ValueError(f"{source} has no lines, so --skip and --header do not apply")
-        self.source = source
-        self.names = list(map(printable, names))
-        self.row_noun = noun
-        self.dialect = dialect
-        self.lines, self._fetch = np.arange(1, count + 1), fetch
-        self._samples, rows = [], sampled_rows(count)
-        for items in map(fetch, range(len(names))):
-            self._samples.append([cell for row in rows if not is_missing(cell := as_text(items[row]))])
-        self.numeric = [
-            i for i, cells in enumerate(self._samples) if 3 * sum(map(is_number, cells)) > len(cells)
-        ]
+        self.source, self.row_noun, self.dialect = source, noun, dialect
+        self.names = [printable(name) for name, _ in columns]
+        self.lines, self._columns = np.arange(1, count + 1), [_as_array(items) for _, items in columns]
+        self.samples, rows = self._sampled(range(len(columns))), sampled_rows(count)
+        self._spelled = [[item for item in items[rows] if isinstance(item, str)] for items in self._columns]
+        self.usual_mark = dialect.decimal or "."
+        counts = [sum(is_number(c) or bool(detection_limit(c)) for c in cells) for cells in self.samples]
+        self.numeric = [i for i, cells in enumerate(self.samples) if 3 * counts[i] > len(cells)]
 
-    def sample(self, column: int) -> list[str]:
-        return self._samples[column]
+    def _keep(self, rows: Any) -> None:
+        self._columns, self.originals = [items[rows] for items in self._columns], ()
 
-    def texts(self, columns: Sequence[int]) -> list[list[str]]:
-        return [list(map(as_text, self._fetch(column))) for column in columns]
+    def _texts(self, columns: Sequence[int], is_strict: bool) -> list[list[str]]:
+        return [list(map(as_text, self._columns[column])) for column in columns]
 
-    def convert(self, columns: Sequence[int], axes: Sequence[int], runner: Runner) -> tuple[Floats, Mask]:
-        out = np.full((len(self.lines), len(columns)), np.nan)
+    def typed(self, column: int) -> Any:
+        return None if column in self.geometry else (self.originals or self._columns)[column]
+
+    def _convert(self, columns: Sequence[int], axes: Sequence[int], runner: Runner) -> tuple[Floats, Mask]:
+        out = np.empty((len(self.lines), len(columns)))
         is_named = np.zeros(out.shape, bool)
-        for place, column in enumerate(columns):
-            if isinstance(items := self._fetch(column), np.ndarray):
+        for place, (column, mark) in enumerate(zip(columns, self._decimal_marks(columns), strict=True)):
+            if (items := self._columns[column]).dtype.kind in "iuf":
                 out[:, place] = items
                 continue
-            votes = Counter(proven_marks(self.sample(column)))
-            mark = self.dialect.decimal or (votes.most_common(1)[0][0] if votes else ".")
             for row, item in enumerate(items):
-                if isinstance(item, float):
-                    out[row, place] = item
-                elif (cell := as_text(item).strip()) in self.dialect.missing:
-                    is_named[row, place] = True
-                else:
-                    out[row, place] = self._number(cell, mark, row, column, column in axes)
+                cell = as_text(item).strip()
+                is_named[row, place] = cell in self.dialect.missing
+                own_mark = mark if isinstance(item, str) else "."
+                out[row, place] = self._number(cell, own_mark, row, column, column in axes)
         return out, is_named
 
 
-class PointTable(InputTable):
-    """A table with further columns, for the (rows, 2 or 3) coordinates that its geometries or `spent` columns give."""
-
-    def __init__(
-        self,
-        table: InputTable,
-        points: Floats,
-        crs: str | None,
-        in_degrees: bool = False,
-        spent: Sequence[int] = (),
-    ) -> None:
-        self._table, self._points, self._width = table, points, len(table.names)
-        self.source, self.lines, self.row_noun, self.crs = table.source, table.lines, table.row_noun, crs
-        self.dialect, self.is_encoding_guessed = table.dialect, table.is_encoding_guessed
-        own = ["longitude", "latitude", "z"] if in_degrees or crs == WGS84 else ["x", "y", "z"]
-        taken = {name.casefold() for name in table.names}
-        own = [f"point_{name}" if name in taken else name for name in own[: points.shape[1]]]
-        self.names = table.names + own
-        self.geometry = list(range(self._width, len(self.names)))
-        self.numeric = [*(column for column in table.numeric if column not in spent), *self.geometry]
-
-    def sample(self, column: int) -> list[str]:
-        if column < self._width:
-            return self._table.sample(column)
-        return list(
-            filter(None, map(as_text, self._points[sampled_rows(len(self.lines)), column - self._width]))
-        )
-
-    def texts(self, columns: Sequence[int]) -> list[list[str]]:
-        theirs = iter(self._table.texts([column for column in columns if column < self._width]))
-        return [
-            next(theirs)
-            if column < self._width
-            else list(map(as_text, self._points[:, column - self._width]))
-            for column in columns
-        ]
-
-    def convert(self, columns: Sequence[int], axes: Sequence[int], runner: Runner) -> tuple[Floats, Mask]:
-        indices = np.array(columns)
-        out, is_own = np.empty((len(self.lines), len(columns))), indices >= self._width
-        is_named = np.zeros(out.shape, bool)
-        out[:, is_own] = self._points[:, indices[is_own] - self._width]
-        if not is_own.all():
-            out[:, ~is_own], is_named[:, ~is_own] = self._table.convert(
-                indices[~is_own].tolist(), axes, runner
-            )
-        return out, is_named
-
-
-def with_points(table: InputTable, positions: Sequence[Sequence[float]], crs: str | None) -> PointTable:
+def with_positions(table: InputTable, positions: Sequence[Sequence[float]], crs: str | None) -> InputTable:
     """Add a position to each row: two or three numbers, or none."""
     points = np.full((len(positions), 3), np.nan)
     for row, position in enumerate(positions):
         points[row, : len(position)] = position
-    return PointTable(table, points[:, : 3 - np.isnan(points[:, 2]).all()], crs)
+    return table.with_points(points[:, :2] if np.isnan(points[:, 2]).all() else points, crs, crs == WGS84)
+
+
+def choose_layer(
+    source: str, layers: dict[str, bool], read: Callable[..., InputTable], dialect: Dialect, noun: str
+) -> InputTable:
+    """Return the layer that the user named, or else the first likely one that has the columns that are wanted.
+
+    `layers` tells of each whether it is likely, and `read` takes a layer's name, what to call it, and the dialect.
+    """
+    names = [name for name in layers if layers[name]] or list(layers)
+    for asked in dialect.layers[:1]:
+        names = [asked] if asked in layers else [name for name in layers if name.lower() == asked.lower()]
+        if not names:
+            raise ValueError(f"{source} has no {noun} {asked!r}; it has {quoted(layers)}")
+    dialect, fitting, faults = dataclasses.replace(dialect, layers=dialect.layers[1:]), {}, []
+    for name in names:
+        try:
+            with held_warnings() as remarks:
+                table = read(name, source if len(layers) == 1 else f"{source}, {noun} {name!r}", dialect)
+            for column in dialect.wanted:
+                table.find_all(column)
+            fitting[name] = table, remarks
+        except ValueError as error:
+            faults.append(error)
+    if not fitting:
+        raise faults[0] if faults else ValueError(f"{source} is empty")
+    # A sheet of notes may have a column of numbers too.
+    names = [name for name, (table, _) in fitting.items() if len(table.numeric) >= 3] or list(fitting)
+    table, remarks = fitting[names[0]]
+    if len(names) > 1:
+        remarks.append(f"read {table.source}, and not {quoted(names[1:])}; --layer chooses")
+    for remark in remarks:
+        warn(remark)
+    return table

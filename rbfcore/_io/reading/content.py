@@ -3,11 +3,14 @@
 import codecs
 import importlib
 import io
+import re
 import sys
 import zipfile
 import zlib
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
+ZIP = b"PK\x03\x04"
 _COMPRESSED = {
     b"\x1f\x8b": "gzip",
     b"\xfd7zXZ\0": "lzma",
@@ -17,8 +20,7 @@ _OTHER_FORMATS = {
     b"II*\0": "a TIFF file",
     b"MM\0*": "a TIFF file",
     b"#!TDV": "a binary Tecplot file",
-    b"\0\0\x27\x0a": "a shapefile",
-    b"SQLite format 3\0": "a GeoPackage or a database",
+    b"SQLite format 3\0": "a database",
     b"\x89HDF": "a NetCDF or HDF file",
     b"CDF\x01": "a NetCDF file",
     b"CDF\x02": "a NetCDF file",
@@ -32,34 +34,32 @@ _MARKS = {
 }
 
 
-def _unzipped(content: bytes, source: str) -> bytes:
-    """Return the only file in an archive. One with more may be a workbook."""
+def unzipped(content: bytes, source: str, choose: Callable[[list[str]], Iterable[str]]) -> dict[str, bytes]:
+    """Return those files of an archive that a function chooses by their names."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
-            return archive.read(names[0]) if len(names) == 1 else content
+            return {name: archive.read(name) for name in choose(names)}
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
-        raise ValueError(
-            f"{source} is a workbook or an archive, but cut short or damaged ({error})"
-        ) from None
+        raise damaged(source, "a workbook or an archive", error) from None
+
+
+def damaged(source: str, kind: str, error: object) -> ValueError:
+    return ValueError(f"{source} is {kind}, but cut short or damaged ({error})")
 
 
 def _decompress(content: bytes, source: str) -> bytes:
-    if content.startswith(b"PK\x03\x04"):
-        return _unzipped(content, source)
+    if content.startswith(ZIP):  # one with several files may be a workbook or a shapefile
+        files = unzipped(content, source, lambda names: names if len(names) == 1 else [])
+        return next(iter(files.values()), content)
     for magic, name in _COMPRESSED.items():
         if content.startswith(magic):
             module = importlib.import_module(name)
+            failures = OSError, EOFError, ValueError, zlib.error, getattr(module, "LZMAError", OSError)
             try:
                 return bytes(module.decompress(content))
-            except (
-                OSError,
-                EOFError,
-                ValueError,
-                zlib.error,
-                getattr(module, "LZMAError", OSError),
-            ) as error:
-                raise ValueError(f"{source} is compressed, but cut short or damaged ({error})") from None
+            except failures as error:
+                raise damaged(source, "compressed", error) from None
     return content
 
 
@@ -87,9 +87,7 @@ def _recode(content: bytes, encoding: str | None, source: str) -> tuple[bytes, b
     try:
         return content.decode(known or "utf-8").replace("\ufeff", "").encode(errors="replace"), False
     except LookupError:
-        raise ValueError(
-            f"unknown encoding {known!r}; examples are utf-8, cp1250, cp1251 and cp932"
-        ) from None
+        raise ValueError(f"unknown encoding {known!r}; examples are utf-8, cp1251 and cp932") from None
     except UnicodeDecodeError as error:
         if known:
             raise ValueError(f"{source} is not valid {known}: {error.reason} at byte {error.start}") from None
@@ -103,9 +101,9 @@ def as_utf8(content: bytes, encoding: str | None, source: str) -> tuple[bytes, b
         if content.startswith(magic):
             raise ValueError(f"{source} is {kind}, not a table in plain text; save it as CSV")
     content, is_guessed = _recode(content, encoding, source)
-    if b"\0" in content:
+    if b"\0" in content and re.search(rb"[\x01-\x08]", content):
         raise ValueError(f"{source} holds binary data, not a table in plain text; save it as CSV")
-    content = content.rstrip(b"\x1a")
+    content = content.replace(b"\0", b" ").rstrip(b"\x1a")  # loggers pad their text with zeros
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return content if content.endswith(b"\n") else content + b"\n", is_guessed

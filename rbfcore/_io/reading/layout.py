@@ -22,6 +22,12 @@ from rbfcore._util.warning import warn
 
 DELIMITERS = ("\t", ";", "|", ",", SPACES)  # commas and spaces have other uses, so come last
 _MOST_FOOTNOTES = 20
+_SUMMARY = re.compile(
+    r"((grand|overall) )?(totals?|totale|totaal|sum|summe|suma|soma|somme|gesamt|mean|average|avg|median|mittelwert"
+    r"|moyenne|promedio|min(imum)?|max(imum)?|count|sd|st(d|andard)?\.? ?dev(iation)?|std|итого|всего|合计|合計)"
+    r"\.?( ?\(.*\))?:?",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -91,8 +97,14 @@ def _profile(lines: Lines, delimiter: str) -> tuple[list[list[str]], list[int]]:
     return columns, numeric
 
 
-def _without_footer(rows: Lines, delimiter: str, numeric: list[int]) -> Lines:
-    """Drop the last lines if they are prose, such as "312 stations" or a copyright."""
+def _without_footer(rows: Lines, delimiter: str, columns: list[list[str]], numeric: list[int]) -> Lines:
+    """Drop the last lines if they are totals, or prose such as "312 stations" or a copyright."""
+
+    def is_summary(line: str) -> bool:
+        cells = zip(split(line, delimiter), columns, strict=False)
+        # A word that other rows have too is a kind of sample, as in "total" and "dissolved".
+        words = [cell.strip() for cell, others in cells if is_text(cell) and others.count(cell) < 2]
+        return len(words) == 1 and _SUMMARY.fullmatch(words[0]) is not None
 
     def is_prose(line: str) -> bool:
         cells = [cell for cell in split(line, delimiter) if not is_missing(cell)]
@@ -110,8 +122,8 @@ def _without_footer(rows: Lines, delimiter: str, numeric: list[int]) -> Lines:
             and (not numbers or len(cells) <= numeric[-1])
         )
 
-    count = 0
-    while count < min(_MOST_FOOTNOTES, len(rows) - 1) and is_prose(rows[-1 - count]):
+    count, most = 0, min(_MOST_FOOTNOTES, len(rows) - 1)
+    while count < most and (is_prose(rows[-1 - count]) or is_summary(rows[-1 - count])):
         count += 1
     if count:
         warn(f"{rows.source} was read up to line {rows.numbers[-count - 1]}; {rows[-count][:40]!r} is no row")
@@ -130,7 +142,7 @@ def layout_of_rows(rows: Lines, names: list[str] | None, delimiter: str | None =
         numeric = [index for index in numeric if index < len(names)]
         if not numeric:
             raise ValueError(f"{rows.source} has no numbers below its names")
-    return TableLayout(delimiter, _without_footer(rows, delimiter, numeric), names, columns, numeric)
+    return TableLayout(delimiter, _without_footer(rows, delimiter, columns, numeric), names, columns, numeric)
 
 
 def find_layout(lines: Lines, delimiter: str | None, header: int | None) -> TableLayout:

@@ -1,7 +1,6 @@
 """From a file to a table, in whatever format its content shows."""
 
-from collections.abc import Sequence
-
+from rbfcore._io import meshes, vectors
 from rbfcore._io.reading.content import as_utf8, read_content
 from rbfcore._io.reading.formats import (
     fixed_width,
@@ -31,25 +30,32 @@ def _layout(lines: Lines, dialect: Dialect) -> TableLayout:
     return aligned or find_layout(lines, delimiter, dialect.header)
 
 
-def _read(content: bytes, source: str, dialect: Dialect, wanted: Sequence[str]) -> InputTable:
+def _read(path: str, dialect: Dialect) -> InputTable:
+    content, source = (b"", path) if vectors.is_geodatabase(path) else read_content(path)
+    if files := vectors.files_of(path, content):
+        return vectors.read_table(files, source, dialect)
     if content.startswith(parquet.MAGIC):
         return parquet.read(content, source, dialect)
     if content.startswith(workbook.MAGIC):
-        return workbook.read(content, source, dialect, wanted)
+        return workbook.read(content, source, dialect)
+    if content.startswith(meshes.LIDAR):
+        return meshes.read_lidar(content, source, dialect)
+    # With --skip or --header, the user says that the rows of a mesh in ASCII are a table.
+    if not dialect.skip and dialect.header is None and (kind := meshes.kind_of(path, content)):
+        return meshes.as_table(meshes.read_mesh(content, kind, source), source, dialect)
     content, is_guessed = as_utf8(content, dialect.encoding, source)
     if geojson.is_json(content):
         table = geojson.read(content, source, dialect)
     else:
-        table = TextTable(
-            _layout(Lines.of(source, content).only(slice(dialect.skip, None)), dialect), dialect
-        )
+        lines = Lines.of(source, content).only(slice(dialect.skip, None))
+        table = TextTable(_layout(lines, dialect), dialect)
     table.is_encoding_guessed = is_guessed
     return table
 
 
-def open_table(path: str, dialect: Dialect, wanted: Sequence[str] = ()) -> InputTable:
-    """Read a file, or standard input if the path is "-". The `wanted` columns choose among a workbook's sheets."""
-    table = _read(*read_content(path), dialect, wanted)
+def open_table(path: str, dialect: Dialect) -> InputTable:
+    """Read a file, or standard input if the path is "-"."""
+    table = _read(path, dialect)
     names = [table.names[column] for column in table.numeric]
     if table.geometry:
         return table

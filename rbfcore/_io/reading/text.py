@@ -1,13 +1,13 @@
 """A table in plain text."""
 
 import dataclasses
-from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from _rbfcore.delimited import convert_rows
-from rbfcore._io.reading.cells import SPACES, is_missing, is_number, proven_marks, split
+from rbfcore._io.reading.cells import SPACES, is_missing, is_number, split
 from rbfcore._io.reading.layout import TableLayout
 from rbfcore._io.reading.table import Dialect, InputTable
 from rbfcore._util.arrays import Floats, Mask
@@ -24,6 +24,8 @@ class TextTable(InputTable):
         self._layout, self._rows, self.dialect = layout, layout.rows, dialect
         self.source = layout.rows.source
         self.numeric = layout.numeric
+        self.samples = self._spelled = layout.columns
+        self.usual_mark = None if layout.delimiter == "," else dialect.decimal
         self.has_header = layout.names is not None
         self.names, self.lines = layout.names or [""] * len(layout.columns), layout.rows.numbers
         if 0 not in self.numeric:
@@ -37,30 +39,28 @@ class TextTable(InputTable):
                 warn(f"{self.source}, line {number} looks like a row, but was skipped as a comment")
                 return
 
-    def sample(self, column: int) -> list[str]:
-        return self._layout.columns[column]
+    def _keep(self, rows: Any) -> None:
+        self._rows = self._rows.only(rows)
 
-    def texts(self, columns: Sequence[int]) -> list[list[str]]:
-        rows = [self._cells(row, self.numeric[-1]) for row in range(len(self._rows))]
-        return [[cells[column].strip() for cells in rows] for column in columns]
+    def _texts(self, columns: Sequence[int], is_strict: bool) -> list[list[str]]:
+        last = min(max(columns), self._layout.numeric[-1]) if is_strict else None
+        found: list[list[str]] = [[] for _ in columns]
+        for row in range(len(self._rows)):
+            cells = self._cells(row, last)
+            for texts, column in zip(found, columns, strict=True):
+                texts.append(cells[column].strip())
+        return found
 
-    def convert(self, columns: Sequence[int], axes: Sequence[int], runner: Runner) -> tuple[Floats, Mask]:
+    def _convert(self, columns: Sequence[int], axes: Sequence[int], runner: Runner) -> tuple[Floats, Mask]:
         marks = self._decimal_marks(columns)
         out, is_plain = self._convert_plain(columns, marks, runner)
         is_named = np.zeros(out.shape, bool, order="F")
         for row in np.flatnonzero(~is_plain).tolist():
-            cells = self._cells(row, max(columns))
+            cells = self._cells(row, max(columns, default=None))
             for place, (column, mark) in enumerate(zip(columns, marks, strict=True)):
                 cell = cells[column].strip()
-                if cell in self.dialect.missing:
-                    out[row, place], is_named[row, place] = np.nan, True
-                    continue
-                try:
-                    if "_" in cell or (mark == "," and "." in cell):
-                        raise ValueError
-                    out[row, place] = float(cell.replace(",", ".") if mark == "," else cell)
-                except ValueError:
-                    out[row, place] = self._number(cell, mark, row, column, column in axes)
+                is_named[row, place] = cell in self.dialect.missing
+                out[row, place] = self._number(cell, mark, row, column, column in axes)
         return out, is_named
 
     def _convert_plain(
@@ -70,7 +70,7 @@ class TextTable(InputTable):
         rows, delimiter = self._rows, self._layout.delimiter
         # The checks that follow go down each column.
         out, is_plain = np.empty((len(rows), len(columns)), order="F"), np.zeros(len(rows), bool)
-        places, bytes_of_marks = np.full(len(self.names), -1, np.int64), bytearray(len(self.names))
+        places, bytes_of_marks = np.full(len(self._spelled), -1, np.int64), bytearray(len(self._spelled))
         for place, (column, mark) in enumerate(zip(columns, marks, strict=True)):
             places[column], bytes_of_marks[column] = place, ord(mark or ".")
         allow_gaps = not any(map(is_missing, self.dialect.missing))
@@ -79,42 +79,29 @@ class TextTable(InputTable):
         def work(part: slice) -> None:
             convert_rows(rows.content, rows.spans[part], *how, out[part], is_plain[part].view(np.uint8))
 
-        if delimiter.isascii():
+        if delimiter.isascii() and columns:
             runner.chunks(work, len(rows), _CHUNK)
         return out, is_plain
 
     def dialect_of_targets(self) -> Dialect:
-        if (
-            len(self.numeric) == 2
-            and self._layout.delimiter != ","
-            and "," in self._decimal_marks(self.numeric)
-        ):
+        delimiter, numeric = self._layout.delimiter, self._layout.numeric
+        if len(self.numeric) == 2 and delimiter != "," and "," in self._decimal_marks(numeric):
             # One column of numbers with decimal commas would pass for two.
-            return dataclasses.replace(self.dialect, delimiter=self._layout.delimiter, header=None, skip=0)
+            return dataclasses.replace(super().dialect_of_targets(), delimiter=delimiter, is_hint=False)
         return super().dialect_of_targets()
 
-    def _decimal_marks(self, columns: Sequence[int]) -> list[str | None]:
-        """Return each column's decimal mark: from its own cells, or else from the others, if they agree."""
-        if self.dialect.decimal and not self.dialect.is_hint:
-            return [self.dialect.decimal] * len(columns)
-        proven = {column: Counter(proven_marks(self.sample(column))) for column in {*columns, *self.numeric}}
-        usual = {column: votes.most_common(1)[0][0] for column, votes in proven.items() if votes}
-        shared = set(usual.values())
-        hint = None if self._layout.delimiter == "," else self.dialect.decimal
-        return [usual.get(column, min(shared) if len(shared) == 1 else hint) for column in columns]
-
-    def _cells(self, row: int, last: int) -> list[str]:
+    def _cells(self, row: int, last: int | None) -> list[str]:
         """Return a cell for each column, even of a row with the wrong width, if that is safe up to the `last`."""
-        cells = split(self._rows[row], self._layout.delimiter)
-        width, is_spaced = len(self.names), self._layout.delimiter == SPACES
-        if len(cells) == width:
-            return cells
+        cells, numeric = split(self._rows[row], self._layout.delimiter), self._layout.numeric
+        width, is_spaced = len(self._spelled), self._layout.delimiter == SPACES
         if len(cells) < width:
             # Between spaces, there is no telling which number is the absent one.
-            is_lost = is_spaced and len(cells) <= self.numeric[-1]
+            is_lost = is_spaced and len(cells) <= numeric[-1]
             return [""] * width if is_lost else cells + [""] * (width - len(cells))
+        if len(cells) == width or last is None:
+            return cells
         # Had a number been cut in two, another would have moved to where the text starts.
-        notes = next(column for column in range(last + 1, width + 1) if column not in self.numeric)
+        notes = next(column for column in range(last + 1, width + 1) if column not in numeric)
         extra = [cell for cell in cells[notes:] if cell.strip()]
         is_note = extra and not is_number(extra[0])
         if any(cell.strip() for cell in cells[width:]) and not is_note:

@@ -1,1 +1,1 @@
-"""One module for each format of a result."""
+"""The writing of a result: the choice of format, tables and NetCDF."""

@@ -5,10 +5,16 @@ import re
 from typing import Any
 
 from rbfcore._io.crs import WGS84
-from rbfcore._io.reading.columnar import ColumnTable, with_points
+from rbfcore._io.reading.columnar import ColumnTable, with_positions
 from rbfcore._io.reading.table import Dialect, InputTable
 
 _START = re.compile(rb'\s*(\[\s*)?\{\s*"')
+_DEPTHS = {
+    "Point": 0,
+    "MultiPoint": 1,
+    "LineString": 1,
+    "MultiLineString": 2,
+}  # of the lists around a position
 
 
 def is_json(content: bytes) -> bool:
@@ -29,42 +35,47 @@ def _table(records: list[Any], source: str, noun: str, dialect: Dialect) -> Inpu
         raise ValueError(f"{source} is JSON, but not all its {noun}s have named properties")
     records = list(map(_flattened, records))
     names = list({name: None for record in records for name in record})
-    return ColumnTable(
-        source, names, len(records), lambda i: [record.get(names[i]) for record in records], noun, dialect
-    )
+    columns = [(name, [record.get(name) for record in records]) for name in names]
+    return ColumnTable(source, columns, len(records), noun, dialect)
 
 
-def _position(feature: Any, where: str) -> list[float]:
+def _positions(feature: Any, where: str) -> list[list[float]]:
+    """Return a feature's points, or the vertices of its lines. One with no geometry has one empty position."""
     match feature:
-        case {"geometry": None} | {"geometry": {"type": "Point", "coordinates": []}}:
-            return []
-        case {"geometry": {"type": "Point", "coordinates": [_, _, *_] as numbers}} | {
-            "geometry": {"type": "MultiPoint", "coordinates": [[_, _, *_] as numbers]}
-        }:
+        case {"geometry": None} | {"geometry": {"coordinates": []}}:
+            return [[]]
+        case {"geometry": {"type": str(kind)}} if kind not in _DEPTHS:
+            raise ValueError(f"{where} is a {kind[:40]!r}, and only points and lines can be interpolated")
+        case {"geometry": {"type": str(kind), "coordinates": nested}}:
             try:
-                return [float("nan" if number is None else number) for number in numbers[:3]]
+                points = [nested]
+                for _ in range(_DEPTHS[kind]):
+                    points = [point for part in points for point in part]
+                return [[float("nan" if n is None else n) for n in (x, y, *z[:1])] for x, y, *z in points]
             except (TypeError, ValueError, OverflowError):
                 raise ValueError(f"{where}: the coordinates are not numbers") from None
-        case {"geometry": {"type": str(kind)}} if kind != "Point":
-            raise ValueError(f"{where} is a {kind[:40]!r}, and only points can be interpolated")
     raise ValueError(f"{where} has no point")
 
 
-def _system(document: dict[str, Any], positions: list[list[float]]) -> str | None:
+def system_of(document: Any, positions: Any) -> str | None:
     """Return the system that an older file names, or else the standard's, unless the numbers belie it."""
     match document:
         case {"crs": {"properties": {"name": str(name)}}} if not name.endswith("CRS84"):
-            code = re.search(r"EPSG:(?:[\d.]*:)?(\d+)$", name)
-            return f"EPSG:{code[1]}" if code else None
-    beyond = sum(abs(position[0]) > 360 or abs(position[1]) > 90 for position in positions if position)
+            codes = re.findall(r"EPSG[:/](?:[\d.]*[:/])?(\d+)", name)  # a second one is for the heights
+            return f"EPSG:{'+'.join(codes)}" if codes else None
+    beyond = sum(abs(position[0]) > 360 or abs(position[1]) > 90 for position in positions if len(position))
     return None if 2 * beyond > len(positions) else WGS84
 
 
-def read(content: bytes, source: str, dialect: Dialect) -> InputTable:
+def load(content: bytes, source: str) -> Any:
     try:
-        document = json.loads(content)  # which, unlike orjson, takes the NaN that some programs write
+        return json.loads(content)  # which, unlike orjson, takes the NaN that some programs write
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{source} is not valid JSON: {error}") from None
+
+
+def read(content: bytes, source: str, dialect: Dialect) -> InputTable:
+    document = load(content, source)
     if isinstance(document, list):
         return _table(document, source, "record", dialect)
     lists = [item for item in document.values() if isinstance(item, list)]
@@ -75,6 +86,8 @@ def read(content: bytes, source: str, dialect: Dialect) -> InputTable:
         raise ValueError(f"{source} is JSON, but has neither GeoJSON features nor a list of records")
     if "properties" not in features[0] and features[0].get("type") != "Feature":
         return _table(features, source, "record", dialect)
-    positions = [_position(feature, f"{source}, feature {n}") for n, feature in enumerate(features, 1)]
+    parts = [_positions(feature, f"{source}, feature {n}") for n, feature in enumerate(features, 1)]
     table = _table([feature.get("properties") or {} for feature in features], source, "feature", dialect)
-    return with_points(table, positions, _system(document, positions))
+    owners = [row for row, part in enumerate(parts) for _ in part]
+    positions = [position for part in parts for position in part]
+    return with_positions(table.only(owners), positions, system_of(document, positions))

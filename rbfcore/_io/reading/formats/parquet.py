@@ -1,12 +1,12 @@
 """Parquet, and GeoParquet's points. This needs the ``parquet`` extra."""
 
-import functools
 import json
 import struct
 from typing import Any
 
 from rbfcore._io.crs import WGS84
-from rbfcore._io.reading.columnar import ColumnTable, with_points
+from rbfcore._io.reading.columnar import ColumnTable, with_positions
+from rbfcore._io.reading.content import damaged
 from rbfcore._io.reading.table import Dialect, InputTable
 from rbfcore._util.extras import needs_extra
 
@@ -23,11 +23,13 @@ def _position(item: Any) -> list[float]:
     return list(struct.unpack_from(f"{order}{count}d", item, 5))
 
 
-def _geometry(found: Any, source: str) -> tuple[str, list[list[float]], str | None]:
+def _geometry(found: Any, source: str) -> tuple[str, list[list[float]], str | None] | None:
     """Return the name of GeoParquet's column of points, their positions, and their reference system."""
     try:
         description = json.loads(found.schema.metadata[b"geo"])
         name = description["primary_column"]
+        if name not in found.column_names:  # a selection of columns keeps the description
+            return None
         positions = list(map(_position, found[name].to_pylist()))
         # The default is longitude and latitude; null is an unknown system.
         system = description["columns"][name].get("crs", {"id": {"code": "CRS84"}})
@@ -39,29 +41,33 @@ def _geometry(found: Any, source: str) -> tuple[str, list[list[float]], str | No
     return name, positions, system
 
 
-def read(content: bytes, source: str, dialect: Dialect) -> InputTable:
-    with needs_extra("parquet", "reading Parquet", "pyarrow"):
+def library() -> Any:
+    with needs_extra("parquet", "Parquet", "pyarrow"):
         import pyarrow
         import pyarrow.parquet
+    return pyarrow
+
+
+def _items(column: Any) -> Any:
+    pyarrow, kind = library(), column.type
+    if pyarrow.types.is_decimal(kind):
+        return column.cast(pyarrow.float64(), safe=False).to_numpy()
+    if pyarrow.types.is_floating(kind) or (pyarrow.types.is_integer(kind) and not column.null_count):
+        return column.to_numpy()
+    return (column.cast(pyarrow.string()) if pyarrow.types.is_temporal(kind) else column).to_pylist()
+
+
+def read(content: bytes, source: str, dialect: Dialect) -> InputTable:
+    pyarrow = library()
     try:
         found = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(content)).read()
         found.validate(full=True)
     except (pyarrow.ArrowException, OSError, UnicodeDecodeError) as error:
-        raise ValueError(f"{source} is Parquet, but cut short or damaged ({error})") from None
+        raise damaged(source, "Parquet", error) from None
     geometry = _geometry(found, source) if b"geo" in (found.schema.metadata or {}) else None
     if geometry:
         found = found.drop_columns([geometry[0]])
-
-    @functools.cache
-    def fetch(index: int) -> Any:
-        column = found.column(index)
-        if pyarrow.types.is_floating(column.type) or pyarrow.types.is_decimal(column.type):
-            return column.cast(pyarrow.float64(), safe=False).to_numpy()
-        if pyarrow.types.is_integer(column.type) and not column.null_count:
-            return column.to_numpy()
-        if pyarrow.types.is_temporal(column.type):
-            column = column.cast(pyarrow.string())
-        return column.to_pylist()
-
-    table = ColumnTable(source, found.column_names, found.num_rows, fetch, "row", dialect)
-    return with_points(table, *geometry[1:]) if geometry else table
+    columns = list(zip(found.column_names, map(_items, found.columns), strict=True))
+    table = ColumnTable(source, columns, found.num_rows, "row", dialect)
+    table.originals = found.columns
+    return with_positions(table, *geometry[1:]) if geometry else table

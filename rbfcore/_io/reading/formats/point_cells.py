@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from rbfcore._io.reading.cells import TWO_ANGLES, is_missing
-from rbfcore._io.reading.columnar import PointTable, with_points
+from rbfcore._io.reading.columnar import with_positions
 from rbfcore._io.reading.table import InputTable
 from rbfcore._util.warning import warn
 
@@ -24,7 +24,7 @@ def _first_column(
 ) -> tuple[int, list[re.Match[str] | None]] | None:
     """Return the first column that mostly has this pattern, and the match in each row."""
     for column in range(len(table.names)):
-        sample = table.sample(column)[:20]
+        sample = table.samples[column][:20]
         if 2 * sum(_match(pattern, cell) is not None for cell in sample) <= len(sample):
             continue
         cells = table.texts([column])[0]
@@ -44,15 +44,15 @@ def _from_text(table: InputTable, points: list[re.Match[str] | None]) -> InputTa
         code, kind, numbers = point.groups("") if point else ("", "", "")
         positions.append(list(map(float, numbers.split()))[: 2 if kind.upper() == "M" else 3])
         system = system or (f"EPSG:{code}" if code.strip("0") else None)
-    return with_points(table, positions, system)
+    return with_positions(table, positions, system)
 
 
 def _from_angles(table: InputTable, column: int, points: list[re.Match[str] | None]) -> InputTable:
     angles = np.array([point.groups() if point else ("nan", "nan") for point in points], float)
     is_lon_first = re.search("(lon|lng).*lat", table.names[column].lower()) or (abs(angles[:, 0]) > 90).any()
     order = "longitude, then latitude" if is_lon_first else "latitude, then longitude"
-    warn(f"read column {table.label(column)} of {table.source} as {order}")
-    return PointTable(table, angles if is_lon_first else angles[:, ::-1], None, in_degrees=True)
+    warn(f"read {table.column(column)} as {order}")
+    return table.with_points(angles if is_lon_first else angles[:, ::-1], None, in_degrees=True)
 
 
 def located(table: InputTable) -> InputTable:

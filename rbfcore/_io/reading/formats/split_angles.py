@@ -4,7 +4,6 @@ import numpy as np
 
 from rbfcore._io.names import is_angle, map_axis
 from rbfcore._io.reading.cells import is_missing, to_number
-from rbfcore._io.reading.columnar import PointTable
 from rbfcore._io.reading.table import InputTable
 from rbfcore._io.spelling import words_of
 from rbfcore._util.arrays import Floats
@@ -14,7 +13,7 @@ _SIGNS = ({"E": 1, "EAST": 1, "W": -1, "WEST": -1}, {"N": 1, "NORTH": 1, "S": -1
 
 
 def _numbers(table: InputTable, column: int) -> list[float]:
-    found = (to_number(cell, "," if "," in cell else ".") for cell in table.sample(column))
+    found = (to_number(cell, "," if "," in cell else ".") for cell in table.samples[column])
     return [number for number in found if number is not None]
 
 
@@ -41,7 +40,7 @@ def _group(table: InputTable, first: int, axis: int) -> tuple[list[int], int | N
             break
         parts.append(parts[-1] + 1)
     for column in (parts[-1] + 1, first - 1):
-        letters = {cell.strip().upper() for cell in table.sample(column)} if 0 <= column < width else None
+        letters = {cell.strip().upper() for cell in table.samples[column]} if 0 <= column < width else None
         if letters and letters <= set(_SIGNS[axis]):
             return parts, column
     return parts, None
@@ -73,4 +72,5 @@ def located(table: InputTable) -> InputTable:
     if len(groups) < 2 or all(len(parts) == 1 and letters is None for parts, letters in groups):
         return table
     points = np.column_stack([_degrees(table, *group, axis) for axis, group in enumerate(groups)])
-    return PointTable(table, points, None, in_degrees=True, spent=[*groups[0][0], *groups[1][0]])
+    table.numeric = [column for column in table.numeric if column not in groups[0][0] + groups[1][0]]
+    return table.with_points(points, None, in_degrees=True)

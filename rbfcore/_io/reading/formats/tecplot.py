@@ -9,6 +9,7 @@ import numpy as np
 
 from rbfcore._io.reading.layout import TableLayout, layout_of_rows
 from rbfcore._io.reading.lines import Lines, filled_lines
+from rbfcore._util.warning import warn
 
 _HEAD = 200
 _QUOTED = r'"[^"]*"'
@@ -99,7 +100,8 @@ def layout(lines: Lines) -> TableLayout | None:
         header = " ".join(lines.only(slice(before, start)))
         if before and not re.search(r"(?i)\bZONE\b", header):
             raise ValueError(f"{lines.source}, line {lines.numbers[before]} is neither a row nor a ZONE")
-        zone = _zone(header, f"{lines.source}, line {lines.numbers[start]}")
+        where = f"{lines.source}, line {lines.numbers[start]}"
+        zone = _zone(header, where)
         if before and zone.is_in_blocks != bool(points):
             raise ValueError(
                 f"{lines.source} mixes zones of points and of blocks; save it with DATAPACKING=POINT"
@@ -109,6 +111,10 @@ def layout(lines: Lines) -> TableLayout | None:
             points, numbers = points + found[0], numbers + found[1]
         elif zone.size is not None and zone.has_elements:
             is_row[start + zone.size * per_point : end] = False  # the elements' corners
+        elif (count := (end - start) // per_point) < (zone.size or 0):
+            warn(
+                f"{where}: this zone declares {zone.size:,} points but has {count:,}, so it may be cut short"
+            )
     if points:
         return layout_of_rows(Lines.from_rows(lines.source, points, numbers), names, "\t")
     rows = lines.only(is_row)
