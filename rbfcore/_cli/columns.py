@@ -1,16 +1,17 @@
 """Which columns are coordinates and which are values, where the user has not said.
 
 A narrow table has its value last and its coordinates before it. In a wider one, a pair of names such as
-longitude and latitude settles the coordinates, and the other columns are left alone.
+longitude and latitude settles the coordinates, and the other columns are left alone. With a table of targets, the
+coordinates are the columns that both tables have.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from rbfcore._cli.matching import require_no_empty, shared_columns
-from rbfcore._cli.roles import Roles
+from rbfcore._cli.roles import Axis, Roles
 from rbfcore._io.names import MapPair, height_direction, is_time, is_z, map_axis
 from rbfcore._io.reading.cells import is_text
+from rbfcore._io.reading.table import InputTable
 from rbfcore._io.spelling import counted, plural
 from rbfcore._util.warning import warn
 
@@ -128,7 +129,7 @@ def _guess(roles: Roles, fields: list[int], taken: list[int], asked: ColumnOptio
             raise _ask_for_values(roles, free[len(first) :])
         found = first, fields
     if found is None or len(found[0]) < 2 or not found[1]:
-        require_no_empty(table)
+        _require_no_empty(table)
     if found is None and len(free) < wanted:  # the option that asked for more has the better message
         found = _by_position(roles, free, fields, pair, ColumnOptions())
     if found is None:
@@ -162,6 +163,113 @@ def _warn_if_uncertain(roles: Roles, chosen: Chosen, measured: list[int], asked:
         warn(f"{choice}{fate}; --coords chooses others")
 
 
+def _counterpart(roles: Roles, name: str, axis: Axis) -> int | None:
+    """Return the column that has this name, or else the one that means the same, as lon does longitude."""
+    if name and (column := roles.table.named(name)) is not None:
+        return column
+    if axis is None:
+        return None
+    alike = [column for column in roles.numeric if (roles.axis_of(column) or [None])[0] == axis[0]]
+    best = [pair.columns[axis[0]] for pair in roles.pairs if pair.is_clear and pair.are_angles == axis[1]]
+    return alike[0] if len(alike) == 1 else next(iter(best), None)
+
+
+def _require_no_empty(data: InputTable) -> None:
+    """Refuse to pass over an empty column that may be the one that was meant."""
+    if empty := [column for column, name in enumerate(data.names) if name and data.is_empty(column)]:
+        raise ValueError(f"{data.column(empty[0])} has no values; pass --coords and --values")
+
+
+def _check_last_column(data: InputTable, targets: InputTable, free: list[int]) -> None:
+    """Targets with as many columns as the data have values of their own, or else the data lack theirs."""
+    _require_no_empty(data)
+    fault = f"{targets.source} has all the columns of {data.source}"
+    if map_axis(data.names[free[-1]]) is not None:
+        raise ValueError(f"{fault}, which leaves none for the values; add one, or name it with --values")
+    warn(f"{fault}, so column {data.label(free[-1])} was taken for the values; --values says so outright")
+
+
+def _by_order(roles: Roles, theirs: Roles, own: list[int], free: list[int], values: list[int]) -> list[int]:
+    data, targets, room = roles.table, theirs.table, free if values else free[:-1]
+    are_too_few = targets.has_header and data.has_header and len(own) < len(room)
+    if are_too_few or len(own) > len(room) + max(len(values), 1):
+        raise ValueError(
+            f"the columns of {targets.source} ({targets.labels(own)}) do not match those of {data.source} "
+            f"({data.labels(data.numeric)}); give them the same names, or pass --coords"
+        )
+    if len(own) > len(room) and not values:
+        _check_last_column(data, targets, free)
+    return room[: len(own)]
+
+
+def _shared_geometry(roles: Roles, targets: Roles, free: list[int], has_values: bool) -> list[int]:
+    """Between two layers or meshes, a field that both have is a coordinate only if it is a height or a time."""
+    data, own = roles.table, targets.table.geometry
+    axes = [column for column in data.geometry[: len(own)] if column in free]
+    if len(axes) == 3 and (has_values or len(free) > 3):
+        is_filler = data.crs and not targets.sampled(own[2]).any()  # as a flat layer may have
+        if not (is_filler or roles.is_constant(axes[2]) or roles.is_copy(axes[2])):
+            return axes
+    named = [c for c in free if c not in data.geometry and targets.table.named(data.names[c]) is not None]
+    return axes[:2] + [c for c in named if roles.is_position(c) and not roles.axis_of(c)]
+
+
+def _shared_columns(roles: Roles, target_roles: Roles, free: list[int], values: list[int]) -> list[int]:
+    """Return the data's columns that the targets have too, in the targets' order."""
+    data, targets = roles.table, target_roles.table
+    if data.geometry and targets.geometry:
+        return _shared_geometry(roles, target_roles, free, bool(values))
+    # A coordinate whose cells are all empty or faulty is still a coordinate.
+    names = [data.names[column] for column in (free if values else free[:-1])]
+    namesakes = map(targets.named, filter(None, names))
+    own = sorted({*target_roles.measured(1), *(column for column in namesakes if column is not None)})
+    matches = [_counterpart(roles, targets.names[column], target_roles.axis_of(column)) for column in own]
+    shared = [column for column in dict.fromkeys(matches) if column is not None and column not in values]
+    if not shared:
+        return _by_order(roles, target_roles, own, free, values)
+    pairs = [pair.columns for pair in roles.pairs if pair.is_clear and set(pair.columns) <= set(shared)]
+    has_values = bool(set(values or free[-1:]) & set(matches))
+    if len(pairs) > 1 or (pairs and has_values and len(shared) > 3 + (not values)):  # another wide table
+        return [column for column in shared if column in pairs[0] or is_z(data.names[column])]
+    if not values and set(shared) >= set(free):
+        if pairs and free[-1] in pairs[0] and len(free) == 3:
+            return [column for column in shared if column in pairs[0]]
+        _check_last_column(data, targets, free)
+        shared.remove(free[-1])
+    strangers = [column for column, match in zip(own, matches, strict=True) if match is None]
+    unshared = [column for column in free if column not in shared]
+    # Beside a pair, only a height or a time under two names would be a coordinate that was missed.
+    may_be_missed = any(map(target_roles.is_position, strangers)) and any(map(roles.is_position, unshared))
+    if strangers and len(unshared) > (not values) and (may_be_missed or not pairs):
+        raise ValueError(
+            f"{targets.source} has {targets.labels(strangers)}, which {data.source} lacks, so it is unclear whether "
+            f"the coordinates are just {data.labels(shared)}; give them the same names in both, or pass --coords"
+        )
+    return shared
+
+
+def target_columns(
+    roles: Roles, names: list[str], axes: list[Axis], source: str, alike: list[int]
+) -> list[int]:
+    """Return the targets' columns that stand for some coordinates of `source`.
+
+    `names` are empty where the data had none. `alike` are the coordinates' columns, if the tables are laid out alike.
+    """
+    targets = roles.table
+    shown = ", ".join(repr(name) if name else str(index + 1) for index, name in enumerate(names))
+    matches = [_counterpart(roles, name, axis) for name, axis in zip(names, axes, strict=True)]
+    found = [column for column in matches if column is not None]
+    if len(set(found)) == len(names):
+        return found
+    own = roles.measured(len(names))
+    if found or not (alike or len(own) == len(names)):
+        need = f"{targets.source} must have the coordinates {shown} of {source}"
+        raise ValueError(f"{need}, but its columns of numbers are {targets.labels(own)}; name them alike")
+    if targets.has_header and any(names):
+        warn(f"took {targets.labels(alike or own)} of {targets.source} for {shown} of {source}")
+    return alike or own
+
+
 def _warn_of_lost_z(roles: Roles, axes: list[int], others: list[int]) -> None:
     """Points that differ only in z would be mixed. The altitude of a position on the globe is no such z."""
     table, unused = roles.table, [c for c in roles.numeric if is_z(roles.names[c]) and c not in axes + others]
@@ -169,9 +277,7 @@ def _warn_of_lost_z(roles: Roles, axes: list[int], others: list[int]) -> None:
         size = max(abs(roles.sampled(axis)).max(initial=0) for axis in axes)
         is_altitude = column in table.geometry and roles.pairs[0].are_angles
         if not (is_altitude or roles.is_copy(column) or roles.is_constant(column, 1e4 * size)):
-            fault = (
-                f"{table.column(column)} varies but is not a coordinate, so all heights are mixed in one map"
-            )
+            fault = f"{table.column(column)} varies but is not a coordinate, so all heights are mixed"
             warn(f"{fault}; name all three with --coords to fit in 3-D, or the two if that is meant")
 
 
@@ -218,14 +324,14 @@ def choose_columns(roles: Roles, asked: ColumnOptions, others: list[int], target
     if not axes and targets is None:
         axes, fields = _guess(roles, fields, fields + others, asked)
     elif not axes and free:
-        axes = [c for c in shared_columns(roles, targets or roles, free, fields) if c not in others]
+        axes = [c for c in _shared_columns(roles, targets or roles, free, fields) if c not in others]
     if not fields and (choices := [column for column in free if column not in axes]):
         choices = [c for c in choices if not roles.axis_of(c) and c not in table.geometry] or choices
         fields = choices[-1:]
         if rivals := table.labels([column for column in choices[:-1] if not roles.is_counter(column)]):
             warn(f"took {table.column(fields[0])} for the values, and not {rivals}; --values chooses another")
     if not axes or not fields:
-        require_no_empty(table)
+        _require_no_empty(table)
         raise ValueError(
             f"{table.source} needs columns of numbers for both coordinates and values, but its numbers are all in "
             f"{plural('column', len(roles.numeric))} {table.labels(roles.numeric)}; "

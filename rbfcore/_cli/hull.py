@@ -36,10 +36,8 @@ def _in_flat_hull(points: Floats, targets: Floats, runner: Runner) -> Mask:
 def _in_spherical_hull(points: Floats, targets: Floats, runner: Runner) -> Mask:
     """Project from the center of the sphere, which makes great circles straight."""
     is_known = np.isfinite(targets).all(axis=1)
-    points, targets = (
-        Geographic().forward(np.nan_to_num(each, posinf=0, neginf=0)) * np.pi / 180
-        for each in (points, targets)
-    )
+    points = Geographic().forward(points) * np.pi / 180
+    targets = Geographic().forward(np.nan_to_num(targets, posinf=0, neginf=0)) * np.pi / 180
     # The hull's nearest point to the center faces all the data, if any hemisphere holds them.
     weights = scipy.optimize.nnls(np.vstack([points.T, np.ones(len(points))]), np.array([0, 0, 0, 1.0]))[0]
     pole = weights @ points
@@ -50,9 +48,8 @@ def _in_spherical_hull(points: Floats, targets: Floats, runner: Runner) -> Mask:
     points, targets = points @ frame.T, targets @ frame.T
     is_inside = is_known & (targets[:, 0] > 0)
     near = targets[is_inside]
-    is_inside[is_inside.copy()] = _in_flat_hull(
-        points[:, 1:] / points[:, :1], near[:, 1:] / near[:, :1], runner
-    )
+    flat_points, flat_targets = points[:, 1:] / points[:, :1], near[:, 1:] / near[:, :1]
+    is_inside[is_inside.copy()] = _in_flat_hull(flat_points, flat_targets, runner)
     return np.asarray(is_inside)
 
 

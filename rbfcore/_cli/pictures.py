@@ -20,7 +20,7 @@ _FORMATS = ("png", "jpg", "jpeg", "pdf", "svg")
 _MOST_PANELS = 36
 _MOST_DOTS = 200_000
 _MOST_PIXELS = 1500  # along an axis
-_VEIL_SIDE = 200
+_SITES_ACROSS = 200  # closer points count as one, in telling what is far from the data
 _DOTS_PER_INCH = 150
 
 
@@ -106,14 +106,15 @@ def _grey_out_gaps(axes: Any, points: Floats, shape: float) -> bool:
     left, right, bottom, top = axes.axis()
     on_page = (points - (left, bottom)) / (right - left, (top - bottom) / shape)
     # Rows that repeat a site must not make its neighbours seem far away.
-    tree = Tree(np.unique((on_page * _VEIL_SIDE).round(), axis=0) / _VEIL_SIDE, ALONE)
-    probes = Grid((np.linspace(0, 1, _VEIL_SIDE), np.linspace(0, shape, _VEIL_SIDE))).nodes()
-    distances = tree.nearest_with_distances(probes, 1)[1].reshape(_VEIL_SIDE, _VEIL_SIDE)
+    tree = Tree(np.unique((on_page * _SITES_ACROSS).round(), axis=0) / _SITES_ACROSS, ALONE)
+    is_drawn = axes.images[0].get_array()[..., 3]
+    probes = Grid((np.linspace(0, 1, is_drawn.shape[1]), np.linspace(0, shape, len(is_drawn)))).nodes()
+    distances = tree.nearest_with_distances(probes, 1)[1].reshape(is_drawn.shape)
     spacings = tree.nearest_with_distances(tree.points[tree.sample(500)], min(9, len(tree.points)))[1][:, -1]
     usual = np.percentile(spacings, 95)
-    veil = np.full((_VEIL_SIDE, _VEIL_SIDE, 4), 0.9)
-    veil[..., 3] = 0.9 * (distances / max(0.03 * max(shape, 1), usual) - 1).clip(0, 1)
-    axes.imshow(veil, origin="lower", extent=axes.axis(), aspect="auto", interpolation="bilinear")
+    veil = np.full((*is_drawn.shape, 4), 0.9)
+    veil[..., 3] = 0.9 * is_drawn * (distances / max(0.03 * max(shape, 1), usual) - 1).clip(0, 1)
+    axes.imshow(veil, origin="lower", extent=axes.axis(), aspect="auto")
     return bool(veil[..., 3].max() > 0.2)
 
 
@@ -128,11 +129,12 @@ def _box_shape(result: Result) -> float:
     return height / width if width / 6 < height < width * 6 else 0.8
 
 
-def _draw_contours(axes: Any, result: Result, group: int, column: int) -> None:
+def _draw_contours(axes: Any, result: Result, group: int, column: int, colours: Any) -> None:
     assert result.grid is not None and result.contour_step is not None
     heights = result.blocks[group, :, column].reshape(result.grid.shape)
     if len(levels := contour_levels(heights, result.contour_step)):
-        style = {"colors": "white", "linewidths": 0.8, "linestyles": "solid"}
+        inks = ["black" if sum(ground[:2]) > 0.95 else "white" for ground in colours.to_rgba(levels)]
+        style = {"colors": inks, "linewidths": 0.7, "linestyles": "solid"}
         lines = axes.contour(*result.grid.axes, np.ma.masked_invalid(heights), levels, **style)
         axes.clabel(lines, levels[:: len(levels) // 15 + 1], fmt="%.10g", fontsize="small")
 
@@ -151,7 +153,7 @@ def _draw_map(axes: Any, result: Result, group: int, column: int, points: Floats
         axes.autoscale_view()
         axes.set_autoscale_on(len(values) < 10)
     if result.contour_step and not is_std:
-        _draw_contours(axes, result, group, column)
+        _draw_contours(axes, result, group, column, colours)
     # The more points there are, the fainter each is, so that they never hide the map.
     size, alpha = np.clip(110 / len(points) ** 0.5, 0.6, 3.5), np.clip(30_000 / len(points), 0.1, 0.8)
     axes.plot(*points.T, "o", color="black", markersize=size, markeredgewidth=0, alpha=alpha, rasterized=True)

@@ -135,8 +135,7 @@ def read_derivative(words: list[str] | None, axes: list[str], values: list[str])
 def asked_dimension(options: Namespace, like: Result | None) -> int | None:
     """Return the number of coordinates, if the options show it."""
     per_axis = len(options.shape or options.spacing or [])
-    is_map = (
-        output.is_raster(options.output) or options.contours or (like and len(like.coordinate_names) == 2)
-    )
+    is_like_a_map = like and len(like.coordinate_names) == 2
+    is_map = output.is_raster(options.output) or options.contours or is_like_a_map
     hints = len(options.region or []) // 2, dimension_of(options), len(_orders(options.derivative))
     return per_axis if per_axis > 1 else next(filter(None, hints), 2 if is_map else None)

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rbfcore._io.names import MapPair, is_angle, is_label, is_position, is_survey_mark, map_axis, map_pairs
-from rbfcore._io.reading.angles import hemisphere_axis, to_degrees
-from rbfcore._io.reading.cells import any_number
+from rbfcore._io.reading.cells import any_number, hemisphere_axis, to_degrees
 from rbfcore._io.reading.table import InputTable
 from rbfcore._util.arrays import Floats
 
@@ -63,9 +62,10 @@ class Roles:
 
     def is_copy(self, column: int) -> bool:
         """Tell the z of a layer's points where it only repeats one of the fields."""
-        fields = [self.sampled(other) for other in self.numeric if other not in self.table.geometry]
-        z = self.sampled(column)
-        return column in self.table.geometry and any(len(x) == len(z) and np.allclose(x, z) for x in fields)
+        if column not in self.table.geometry or self.table.row_noun != "feature":
+            return False
+        z, fields = self.sampled(column), map(self.sampled, set(self.numeric) - set(self.table.geometry))
+        return any(len(x) == len(z) and np.allclose(x, z) for x in fields)
 
     def is_position(self, column: int) -> bool:
         return is_position(self.names[column])

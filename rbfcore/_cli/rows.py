@@ -38,7 +38,7 @@ def _meet(table: InputTable, name: str, sign: str, value: str) -> Mask:
     if value[:4].isdigit() and all(map(DATE.fullmatch, table.samples[column])):
         # Dates compare to the precision of the value, so that a day takes in all its hours.
         value, *cells = (cell[: len(value)].replace("/", "-").replace("T", " ") for cell in (value, *cells))
-    elif sign in _ORDERS:
+    elif sign in _ORDERS or (sign == "!=" and DATE.fullmatch(value) and value not in cells):
         fault = f"--where cannot compare {table.column(column)} with {value!r} by {sign}"
         raise ValueError(f"{fault}; that takes numbers, or dates written as 2024-01-31")
     elif value not in cells:

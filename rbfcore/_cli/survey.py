@@ -15,8 +15,7 @@ import rbfcore
 from rbfcore._api.fit_model import fit_model
 from rbfcore._cli import rows, systems
 from rbfcore._cli.arguments import dialect, refuse_for_a_model
-from rbfcore._cli.columns import ColumnOptions, choose_columns
-from rbfcore._cli.matching import target_columns
+from rbfcore._cli.columns import ColumnOptions, choose_columns, target_columns
 from rbfcore._cli.messages import Locator, at_points, in_command_terms, in_file
 from rbfcore._cli.recipe import Recipe, dimension_of
 from rbfcore._cli.roles import Roles, axes_of

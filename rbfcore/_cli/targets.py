@@ -80,10 +80,9 @@ def _new_grid(options: Namespace, source: Source) -> Result:
             f"the grid would have {len(names)} {'axis' if len(names) == 1 else 'axes'} ({', '.join(names)}); "
             "give --spacing or --shape one number, or one for each axis, or choose others with --coords"
         )
-    size = {"spacing": None if options.shape else _spacing(options, source), "shape": options.shape}
-    grid = Grid.over(
-        source.points, region=options.region, geographic=options.geographic, columns=count, **size
-    )
+    spacing = None if options.shape else _spacing(options, source)
+    extent = {name: vars(options)[name] for name in ("shape", "region", "geographic")}
+    grid = Grid.over(source.points, spacing=spacing, columns=count, **extent)
     return Result(grid.nodes(), np.empty(0), grid, names, [], crs=labels.crs)
 
 
@@ -108,9 +107,7 @@ def _check_overlap(options: Namespace, source: Source, nodes: Floats) -> None:
     # On the sphere, longitudes may differ by a turn.
     for name, (low, high), axis in boxes[1:] if options.geographic else boxes:
         if high < np.fmin.reduce(axis) or low > np.fmax.reduce(axis):
-            fault = (
-                f"{name!r} runs from {low:.10g} to {high:.10g} in the data, which is outside {options.like}"
-            )
+            fault = f"the data's {name!r} runs from {low:.10g} to {high:.10g}, outside {options.like}"
             warn(f"{fault}; if their reference systems differ, give the data's with --crs")
             return
 

@@ -27,6 +27,7 @@ from rbfcore.franke import Table
 from rbfcore.kernels import Gaussian, InverseMultiquadric, Kernel, Matern, Multiquadric
 
 _SHAPED = (Matern(), Multiquadric(), InverseMultiquadric(), Gaussian())
+_GAPS_NOTE = "in-gaps is the error with all the near points left out too; the choice weighs both."
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -95,10 +96,8 @@ def _comparison(data: Data, field: Field, subject: str, recipe: Recipe) -> Table
     rows = runner.map(judge, _candidates(validator, request, chosen), "cross-validating")
     scope = "all" if isinstance(validator, DenseValidator) else "a sample of"
     title = f"Root mean square errors of {subject}, at {scope} {field.size:,} sites"
-    note = "in-gaps is the error with all the near points left out too; the choice weighs both."
-    return Table(
-        title, list(rows[0]), [list(row.values()) for row in rows], note if "in-gaps" in rows[0] else ""
-    )
+    note = _GAPS_NOTE if "in-gaps" in rows[0] else ""
+    return Table(title, list(rows[0]), [list(row.values()) for row in rows], note)
 
 
 def run(options: Namespace) -> int:

@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 
@@ -58,8 +59,9 @@ def kind_of(path: str, content: bytes) -> str | None:
 def read_mesh(content: bytes, kind: str, source: str) -> Any:
     """Return meshio's mesh. The reader is called by name, since `meshio.read` ends the process at a fault."""
     reader = getattr(library(), kind)
-    if re.search(rb'DATASET POLYDATA|type="PolyData"', content[:4096]):
-        raise ValueError(f"{source} is VTK's PolyData, which meshio does not read; save it as .vtu or .ply")
+    if content.startswith(b"# vtk DataFile Version 4"):
+        # VTK has since renamed this type, and meshio knows only the older name in this version.
+        content = content.replace(b" vtktypeint64", b" long")
     with tempfile.TemporaryDirectory() as folder, _remarks_as_warnings(), np.errstate(over="ignore"):
         Path(folder, "mesh").write_bytes(content)
         try:
@@ -67,7 +69,8 @@ def read_mesh(content: bytes, kind: str, source: str) -> Any:
         except ImportError:
             raise
         except Exception as error:  # its readers let faults of any type through
-            raise damaged(source, "a mesh", repr(error)) from None
+            fault = f"{source} is a damaged mesh, or of a kind that meshio does not read ({error!r})"
+            raise ValueError(f"{fault}; save it as an unstructured grid, in .vtu") from None
 
 
 def write_mesh(mesh: Any, path: Path) -> None:
@@ -80,7 +83,7 @@ def write_mesh(mesh: Any, path: Path) -> None:
 def _columns(arrays: dict[str, Any]) -> list[tuple[str, Any]]:
     """Return the components of each array under ParaView's names for them, such as U:0 and U:1."""
     found = []
-    for name, array in arrays.items():
+    for name, array in zip(map(unquote, arrays), arrays.values(), strict=True):  # VTK has %20 for a space
         parts = np.asarray(array).reshape(len(array), -1).T
         found += [(f"{name}:{index}" if len(parts) > 1 else name, part) for index, part in enumerate(parts)]
     return found
@@ -88,7 +91,7 @@ def _columns(arrays: dict[str, Any]) -> list[tuple[str, Any]]:
 
 def as_table(mesh: Any, source: str, dialect: Dialect) -> InputTable:
     """Return a row for each point, or for the middle of each cell if only the cells have a field that is wanted."""
-    on_cells = {name.lower() for name in mesh.cell_data} - {name.lower() for name in mesh.point_data}
+    on_cells = {unquote(name).lower() for name in mesh.cell_data if name not in mesh.point_data}
     wanted = {re.sub(r":\d+$", "", name).lower() for name in dialect.wanted}
     if wanted & on_cells or (on_cells and not (wanted or mesh.point_data or dialect.is_hint)):
         points = np.vstack([mesh.points[block.data].mean(axis=1, dtype=float) for block in mesh.cells])

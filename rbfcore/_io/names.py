@@ -158,9 +158,8 @@ def map_pairs(names: Sequence[str]) -> list[MapPair]:
         for up, y in sides[1][:200]:
             is_sure, are_alike = x.is_sure and y.is_sure, x.family == y.family
             families = {x.family, y.family}
-            if across != up and (
-                (are_alike and x.rest == y.rest) or (is_sure and "initials" not in families)
-            ):
+            is_pair = (are_alike and x.rest == y.rest) or (is_sure and "initials" not in families)
+            if is_pair and across != up:
                 # A lat and a lon with the same affix vouch for each other.
                 ambiguity = int("initials" in families) if is_sure else 1 if families == {"degrees"} else 2
                 pair = MapPair(across, up, families <= {"degrees", "qualified"}, ambiguity)
@@ -179,10 +178,8 @@ def map_columns(names: Sequence[str], is_map: bool = False) -> list[int]:
     """
     if pairs := map_pairs(names):
         return pairs[0].columns
-    is_plane = len(names) > 1 and (
-        is_map or not any(is_time(name) or height_direction(name) for name in names[:2])
-    )
-    return [0, 1] if is_plane else []
+    is_section = not is_map and any(is_time(name) or height_direction(name) for name in names[:2])
+    return [0, 1] if len(names) > 1 and not is_section else []
 
 
 def is_transposed(names: Sequence[str]) -> bool:

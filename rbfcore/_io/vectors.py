@@ -85,7 +85,8 @@ def files_of(path: str, content: bytes) -> dict[str, bytes]:
 def _layers(files: dict[str, bytes], source: str) -> Iterator[dict[str, Any]]:
     """Yield the dataset, the name there and the kind of geometry of each layer."""
     pyogrio, datasets = library(), set()
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Measured")  # a point's M is not used
         for name, content in files.items():
             path = Path(folder, *(re.sub(r"[^\w. -]|^\.+|^$", "_", part) for part in name.split("/")))
             path = path.with_suffix(path.suffix.lower())

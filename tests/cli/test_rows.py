@@ -69,6 +69,7 @@ def test_a_chosen_slice_is_a_map(dated, command):
         ("date=2025", "leaves no row of dated.csv; the column has '2024-01-02', "),
         ("unit<Sand", "takes numbers, or dates"),
         ("date>02/01/2024", "takes numbers, or dates"),
+        ("unit!=2024-01-02", "takes numbers, or dates"),
         ("date", "a column, a sign and a value"),
         ("__import__('os').mkdir('ran')==None", "has no column"),
     ],

@@ -214,9 +214,17 @@ def test_a_name_stays_text_in_a_mesh(command, sites, name):
     assert values[0] == pytest.approx(-8)
 
 
+def test_legacy_vtk_as_vtk_writes_it(command):
+    start = "# vtk DataFile Version 4.1\n\nASCII\nDATASET STRUCTURED_POINTS\n"
+    start += "DIMENSIONS 2 2 2\nORIGIN 0 0 0\nSPACING 1 1 1\n"
+    field = "POINT_DATA 8\nFIELD FieldData 1\nmy%20level 1 8 vtktypeint64\n0 0 0 0 1 1 1 1\n"
+    found, _ = command(start + field, "--values", "my level", "--shape=3", *SPLINE)
+    np.testing.assert_allclose(found["my level"], found.z, atol=1e-9)
+
+
 def test_a_damaged_mesh_gives_one_line(command):
     meshio.write("a.vtu", meshio.Mesh(POINTS, TETRAHEDRA))
-    assert "is a mesh, but cut short" in command(Path("a.vtu").read_bytes()[:400])[1]
+    assert "is a damaged mesh" in command(Path("a.vtu").read_bytes()[:400])[1]
 
 
 @pytest.mark.parametrize(

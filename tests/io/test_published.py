@@ -268,6 +268,7 @@ TEXTS = {
     ),
     "WKT": ("v", "id,the_geom,v,other\n" + rows("{i},POINT ({x} {y}),{v},{r}")),
     "GeoJSON": ("mag", features()),
+    "GeoJSON under a comment": ("mag", f"```json\n// Events\n{features()}\n```"),
     "bulletin of several authors": (
         "MAG",
         "EVENTID,AUTHOR,LAT,LON,DEPTH,TYPE,MAG\n"

@@ -113,7 +113,7 @@ def test_like_copies_nodes_and_system(command, like, name):
     system, bounds, (band,), expected = as_gdal_sees(name)
     assert system.to_epsg() == 32633 and bounds == (10.25, 41, 13.25, 45)
     np.testing.assert_allclose(band, expected, atol=1e-6)
-    assert f"which is outside {like}" in command(table(), "--like", like, "--crs", "EPSG:4326")[1]
+    assert f", outside {like}" in command(table(), "--like", like, "--crs", "EPSG:4326")[1]
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""What one cell of a table holds, and the splitting of a line into cells."""
+"""What one cell of a table holds, such as a number, an angle or a gap, and the splitting of a line into cells."""
 
 import csv
 import functools
@@ -19,7 +19,7 @@ _MISSING = re.compile(
 _DASHES = str.maketrans("−–‒‐‑’", "-----'")
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"(?![^ \t])|([^ \t]+)')
 _TRAILING_COMMENT = re.compile(r"[ \t]#(?: .*)?$")
-TWO_ANGLES = re.compile(r"[(\[]?(-?\d{1,3}\.\d+)°?, ?(-?\d{1,3}\.\d+)°?[)\]]?")
+LAT_LON = re.compile(r"[(\[]?(-?\d{1,3}\.\d+)°?, ?(-?\d{1,3}\.\d+)°?[)\]]?")
 # Laboratories write a result below their limit of detection as <0.5, ND<0.5 or ND (<0.5), or as a bare word.
 _UNDETECTED = r"N\.?D\.?|B\.?D\.?L?\.?|[LM]O?[DQ]L?|DL|RL|non-? ?detect|not detected"
 _BELOW_LIMIT = re.compile(
@@ -30,6 +30,13 @@ _MEASUREMENT = re.compile(
     r"[<>~≈$€£]? ?[-+−]?\d+([.,]\d+)?( ?([°º].*|%|[NSEW]|[kcm]?m|ft)| [^\W\d][\w/]{0,4})?"
     r"|\d+(:[\d.]+){1,2}[NSEW]|[NSEW] ?\d[\d.]*°.*"
 )
+_PART = r"(\d+(?:[.,]\d+)?)"
+_ANGLE = re.compile(
+    rf"([NSEW]|[-+−]?) ?{_PART}(?: ?[°º˚d:-] ?| )?(?:(?<![\d.,]){_PART}(?: ?['′’´m:-] ?| )?"
+    rf"""(?:(?<![\d.,]){_PART} ?(?:["″”s]|''|′′|’’)?)?)? ?([NSEW]?)"""
+)
+_RUN_IN = re.compile(r"(\d{2,3})(\d\d)?(\d\d(?:\.\d+)?)")  # 4030N or 0103015E
+_SIGNS = re.compile(r"[NSEW°º˚]")
 
 
 def _grammar(mark: str, groupers: str) -> re.Pattern[str]:
@@ -94,6 +101,41 @@ def is_text(cell: str) -> bool:
 def is_measurement(cell: str) -> bool:
     """Tell a number, or one with a unit or a bound such as "12 m" or "<0.5", from a label or a date."""
     return is_number(cell) or bool(_MEASUREMENT.fullmatch(cell.strip()) or detection_limit(cell))
+
+
+def _angle_parts(cell: str) -> re.Match[str] | None:
+    return _ANGLE.fullmatch(" ".join(cell.split())) if len(cell) < 60 else None
+
+
+def hemisphere_axis(cell: str) -> int | None:
+    """Return 0 for an angle with E or W, and 1 for one with N or S."""
+    letter = (found[5] or found[1]) if (found := _angle_parts(cell)) else ""
+    return {"E": 0, "W": 0, "N": 1, "S": 1}.get(letter)
+
+
+def to_degrees(cell: str, is_expected: bool) -> float | None:
+    """Return the angle that a cell spells. Unless one `is_expected`, 10:30 is not: it may be a time."""
+    found = _angle_parts(cell)
+    if found is None or not (is_expected or _SIGNS.search(cell)):
+        return None
+    before, *texts, after = found.groups()
+    texts = [text.replace(",", ".") for text in texts if text]
+    may_be_run_in = is_expected and len(texts) == 1 and hemisphere_axis(cell) is not None
+    if may_be_run_in and (run := _RUN_IN.fullmatch(texts[0])):
+        texts = list(filter(None, run.groups()))
+    parts = list(map(float, texts))
+    is_negative = before in ("-", "−", "S", "W") or after in ("S", "W")
+    if (
+        (after and before not in ("", "+") and not (before in "-−" and after in "SW"))
+        or not all(text.isdigit() for text in texts[:-1])
+        or any(part > 60 for part in parts[1:])
+    ):
+        return None
+    degrees = sum(part / 60**place for place, part in enumerate(parts))
+    # A letter may follow an easting or a northing too.
+    if degrees > (90 if hemisphere_axis(cell) == 1 else 360) and (is_expected or is_negative or parts[1:]):
+        return None
+    return -degrees if is_negative else degrees
 
 
 def proven_marks(cells: Iterable[str]) -> list[str]:

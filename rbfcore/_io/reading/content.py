@@ -11,20 +11,13 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 ZIP = b"PK\x03\x04"
-_COMPRESSED = {
-    b"\x1f\x8b": "gzip",
-    b"\xfd7zXZ\0": "lzma",
-    **{b"BZh%d1AY" % level: "bz2" for level in range(1, 10)},
-}
+_COMPRESSED = {rb"\x1f\x8b": "gzip", rb"\xfd7zXZ\0": "lzma", rb"BZh[1-9]1AY": "bz2"}
 _OTHER_FORMATS = {
-    b"II*\0": "a TIFF file",
-    b"MM\0*": "a TIFF file",
-    b"#!TDV": "a binary Tecplot file",
-    b"SQLite format 3\0": "a database",
-    b"\x89HDF": "a NetCDF or HDF file",
-    b"CDF\x01": "a NetCDF file",
-    b"CDF\x02": "a NetCDF file",
-    b"\x93NUMPY": "a NumPy file",
+    rb"II\*\0|MM\0\*": "a TIFF file",
+    rb"#!TDV": "a binary Tecplot file",
+    rb"SQLite format 3\0": "a database",
+    rb"\x89HDF|CDF[\x01\x02]": "a NetCDF or HDF file",
+    rb"\x93NUMPY": "a NumPy file",
 }
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -53,7 +46,7 @@ def _decompress(content: bytes, source: str) -> bytes:
         files = unzipped(content, source, lambda names: names if len(names) == 1 else [])
         return next(iter(files.values()), content)
     for magic, name in _COMPRESSED.items():
-        if content.startswith(magic):
+        if re.match(magic, content):
             module = importlib.import_module(name)
             failures = OSError, EOFError, ValueError, zlib.error, getattr(module, "LZMAError", OSError)
             try:
@@ -98,7 +91,7 @@ def _recode(content: bytes, encoding: str | None, source: str) -> tuple[bytes, b
 def as_utf8(content: bytes, encoding: str | None, source: str) -> tuple[bytes, bool]:
     """Return text as UTF-8 with a line feed after every line, and whether its encoding was a mere guess."""
     for magic, kind in _OTHER_FORMATS.items():
-        if content.startswith(magic):
+        if re.match(magic, content):
             raise ValueError(f"{source} is {kind}, not a table in plain text; save it as CSV")
     content, is_guessed = _recode(content, encoding, source)
     if b"\0" in content and re.search(rb"[\x01-\x08]", content):

@@ -7,15 +7,9 @@ import re
 import numpy as np
 
 from rbfcore._io.names import map_pairs
-from rbfcore._io.reading.cells import (
-    SPACES,
-    is_measurement,
-    is_missing,
-    is_number,
-    is_text,
-    split,
-)
+from rbfcore._io.reading.cells import SPACES, is_measurement, is_missing, is_number, is_text, split
 from rbfcore._io.reading.lines import Lines
+from rbfcore._io.spelling import counted
 from rbfcore._util.warning import warn
 
 HEAD = 100  # lines or comments, among which the names are looked for
@@ -74,9 +68,8 @@ def names_in(line: str, delimiter: str, columns: list[list[str]], numeric: list[
     if delimiter != SPACES:
         # A bulletin repeats its last columns for each further author.
         has_tail = len(names) < len(columns) and len(names) not in numeric
-        if has_tail and any(
-            set(pair.columns) <= set(numeric) for pair in map_pairs(names) if pair.are_angles
-        ):
+        angles = [pair.columns for pair in map_pairs(names) if pair.are_angles] if has_tail else []
+        if any(set(pair) <= set(numeric) for pair in angles):
             return names
         return names if len(names) > numeric[-1] and not any(columns[len(names) :]) else None
     # Words in a last column of notes, or none there, make the rows longer or shorter than the header.
@@ -136,9 +129,8 @@ def find_header(
     near = min(first, len(lines) - 1)
     comment = lines.comments.get(int(lines.numbers[near]) - 1)
     header = best([(first - 1, comment)] if comment else [])
-    if not (header and names_a_map(header[1])) and (
-        further := _header_in_comments(lines, near, delimiter, len(columns))
-    ):
+    is_sure = header and names_a_map(header[1])
+    if not is_sure and (further := _header_in_comments(lines, near, delimiter, len(columns))):
         start = int(np.searchsorted(lines.numbers, further[0]))
         return past_units(lines, delimiter, start, first), further[1], ""
     if header:
@@ -148,9 +140,7 @@ def find_header(
     if first:
         _check_title(lines, delimiter, first - 1, columns)
     elif [cell for cell in split(lines[0], delimiter) if cell] == list(map(str, range(max(len(numeric), 3)))):
-        warn(
-            f"{lines.source}, line {lines.numbers[0]}: read as data; if it numbers the columns, pass --header"
-        )
+        warn(f"{lines.place(0)}: read as data; if it numbers the columns, pass --header")
     return first, None, ""
 
 
@@ -164,7 +154,7 @@ def _is_count(lines: Lines, delimiter: str, index: int, width: int) -> bool:
         return count in (*map(int, cells), math.prod(map(int, cells)))
     if count not in map(int, cells):
         return False
-    where, place = f"{lines.source}, line {lines.numbers[index]}", list(map(int, cells)).index(count)
+    where, place = lines.place(index), list(map(int, cells)).index(count)
     rows = (split(line, delimiter) for line in lines.only(slice(index + 1, None)).sample())
     if any(cell.strip(" -").isdecimal() for row in rows for cell in row[place : place + 1]):
         if count > 20:  # among small whole numbers, it is likelier to be chance
@@ -184,26 +174,19 @@ def past_units(lines: Lines, delimiter: str, start: int, first: int) -> int:
 def _check_title(lines: Lines, delimiter: str, index: int, columns: list[list[str]]) -> None:
     """Refuse to take for a title what may be a header that does not fit, or a faulty row."""
     cells = [cell for cell in split(lines[index], delimiter) if cell.strip()]
-    where = f"{lines.source}, line {lines.numbers[index]}"
+    where = lines.place(index)
     may_be_halves = delimiter == "," and len(columns) == 2 and all(cell.isdigit() for cell in columns[1])
     if len(cells) < len(columns) and all(cell.strip().isdecimal() for cell in cells) and not may_be_halves:
         return  # sizes
     if len(cells) == len(columns) and any(map(is_number, cells)) and delimiter != SPACES:
-        raise ValueError(
-            f"{where}: a mix of text and numbers; if it holds the names, pass --header with its number"
-        )
+        raise ValueError(f"{where}: a mix of text and numbers; if it holds the names, pass --header")
     is_prose = any(len(cell.split()) > 2 for cell in cells) or lines.numbers[index] + 1 not in lines.numbers
     if is_prose and len(cells) > 1 and delimiter != SPACES:
         warn(f"{where} was skipped as a title: it has {len(cells)} cells, and the rows have {len(columns)}")
     elif (len(cells) > 1 and delimiter != SPACES) or (may_be_halves and " " not in cells[0].strip()):
-        raise ValueError(
-            f"{where} has {len(cells)} name{'s' * (len(cells) > 1)}, but the rows have {len(columns)} cells. "
-            + (
-                "Commas cannot be both delimiter and decimal mark: use semicolons. "
-                if delimiter == ","
-                else ""
-            )
-            + f"If that line is a title, pass --skip {lines.numbers[index]}"
-        )
+        fault = f"{where} has {counted(len(cells), 'name')}, but the rows have {len(columns)} cells. "
+        if delimiter == ",":
+            fault += "Commas cannot be both delimiter and decimal mark: use semicolons. "
+        raise ValueError(f"{fault}If that line is a title, pass --skip {lines.numbers[index]}")
     if delimiter == SPACES and any(map(is_number, cells)) and len(cells) == len(columns):
         warn(f"{where} was skipped as a title, although it is as wide as a row")

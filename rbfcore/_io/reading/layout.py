@@ -6,15 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbfcore._io.reading.cells import (
-    SPACES,
-    TWO_ANGLES,
-    is_measurement,
-    is_missing,
-    is_number,
-    is_text,
-    split,
-)
+from rbfcore._io.reading.cells import LAT_LON, SPACES, is_measurement, is_missing, is_number, is_text, split
 from rbfcore._io.reading.header import HEAD, find_header, names_a_map, names_in, past_units
 from rbfcore._io.reading.lines import Lines
 from rbfcore._io.spelling import printable
@@ -44,7 +36,7 @@ class TableLayout:
 def _is_badly_cut(cell: str) -> bool:
     """Tell a cell such as "5;2" or "1,", which is numbers with another delimiter."""
     pieces = [piece for piece in re.split(r"[\s,;|]+", cell) if piece]
-    return bool(pieces) and is_text(cell) and all(map(is_number, pieces)) and not TWO_ANGLES.fullmatch(cell)
+    return bool(pieces) and is_text(cell) and all(map(is_number, pieces)) and not LAT_LON.fullmatch(cell)
 
 
 def find_delimiter(lines: Lines) -> str:
@@ -81,19 +73,13 @@ def _profile(lines: Lines, delimiter: str) -> tuple[list[list[str]], list[int]]:
     for row, count in zip(rows, counts, strict=True):
         votes[len(row)] += count**2
     if not any(counts):
-        raise ValueError(
-            f"{lines.source} has no rows of numbers: its last line, {lines.numbers[-1]}, is {lines[-1][:60]!r}"
-        )
+        raise ValueError(f"{lines.source} has no rows of numbers; its last line is {lines[-1][:60]!r}")
     width = votes.most_common(1)[0][0]
     rows = [row for row, count in zip(rows, counts, strict=True) if count and len(row) >= width]
     columns = [[row[index] for row in rows if not is_missing(row[index])] for index in range(width)]
-    numeric = [
-        index for index, cells in enumerate(columns) if 3 * sum(map(is_measurement, cells)) > len(cells)
-    ]
+    numeric = [i for i, cells in enumerate(columns) if 3 * sum(map(is_measurement, cells)) > len(cells)]
     if not numeric:
-        raise ValueError(
-            f"{lines.source} has no column of numbers; if its delimiter is unusual, pass --delimiter"
-        )
+        raise ValueError(f"{lines.source} has no column of numbers; it may need --delimiter")
     return columns, numeric
 
 
@@ -111,16 +97,10 @@ def _without_footer(rows: Lines, delimiter: str, columns: list[list[str]], numer
         numbers = sum(map(is_measurement, cells))
         if delimiter != SPACES:
             # A lone word where the rows have their labels may be a row without its numbers.
-            return (
-                len(cells) == 1
-                and not numbers
-                and (numeric[0] == 0 or delimiter not in line or " " in cells[0])
-            )
-        return (
-            numbers < len(cells)
-            and 2 * numbers <= len(numeric)
-            and (not numbers or len(cells) <= numeric[-1])
-        )
+            is_row = numeric[0] > 0 and delimiter in line and not any(" " in cell for cell in cells)
+            return len(cells) == 1 and not numbers and not is_row
+        has_few = numbers < len(cells) and 2 * numbers <= len(numeric)
+        return has_few and (not numbers or len(cells) <= numeric[-1])
 
     count, most = 0, min(_MOST_FOOTNOTES, len(rows) - 1)
     while count < most and (is_prose(rows[-1 - count]) or is_summary(rows[-1 - count])):
@@ -167,9 +147,7 @@ def find_layout(lines: Lines, delimiter: str | None, header: int | None) -> Tabl
         line = lines.comments.get(header) or lines[start - 1]
         names = names_in(line, delimiter, columns, numeric)
         if names is None:
-            raise ValueError(
-                f"{lines.source}, line {header}: the names do not match the {len(columns)} columns"
-            )
+            raise ValueError(f"{lines.source}, line {header}: the names do not fit {len(columns)} columns")
         start = past_units(lines, delimiter, start, start + 1)
     rows = lines.only(slice(start, None))
     # Files that were joined end to end repeat their header.

@@ -61,15 +61,17 @@ class Lines:
     def __iter__(self) -> Iterator[str]:
         return map(self.__getitem__, range(len(self)))
 
+    def place(self, index: int) -> str:
+        return f"{self.source}, line {self.numbers[index]}"
+
     def sample(self) -> list[str]:
         """Return some lines from all over, in order."""
         return [self[index] for index in sampled_rows(len(self))]
 
     def only(self, which: Any) -> "Lines":
         """Return the lines that a slice, a mask or some indices pick."""
-        return dataclasses.replace(
-            self, spans=self.spans[which], leads=self.leads[which], numbers=self.numbers[which]
-        )
+        spans, leads, numbers = self.spans[which], self.leads[which], self.numbers[which]
+        return Lines(self.source, self.content, spans, leads, numbers, self.comments)
 
     def without(self, indices: Sequence[int]) -> "Lines":
         if len(indices) == 0 or max(indices) < len(set(indices)):  # which needs no copy

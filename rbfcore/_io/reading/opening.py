@@ -2,20 +2,11 @@
 
 from rbfcore._io import meshes, vectors
 from rbfcore._io.reading.content import as_utf8, read_content
-from rbfcore._io.reading.formats import (
-    fixed_width,
-    geojson,
-    geosoft,
-    gslib,
-    parquet,
-    point_cells,
-    split_angles,
-    tecplot,
-    workbook,
-)
+from rbfcore._io.reading.formats import fixed_width, geojson, parquet, surveys, tecplot, workbook
 from rbfcore._io.reading.header import names_a_map
 from rbfcore._io.reading.layout import DELIMITERS, TableLayout, find_layout
 from rbfcore._io.reading.lines import Lines, filled_lines
+from rbfcore._io.reading.positions import from_points, from_split_angles
 from rbfcore._io.reading.table import Dialect, InputTable
 from rbfcore._io.reading.text import TextTable
 
@@ -23,7 +14,7 @@ from rbfcore._io.reading.text import TextTable
 def _layout(lines: Lines, dialect: Dialect) -> TableLayout:
     delimiter = None if dialect.is_hint and dialect.delimiter in DELIMITERS else dialect.delimiter
     is_open = dialect.header is None
-    if is_open and (declared := tecplot.layout(lines) or gslib.layout(lines) or geosoft.layout(lines)):
+    if is_open and (declared := tecplot.layout(lines) or surveys.gslib(lines) or surveys.geosoft(lines)):
         return declared
     lines = filled_lines(lines)
     aligned = fixed_width.layout(lines) if is_open and delimiter is None else None
@@ -59,4 +50,4 @@ def open_table(path: str, dialect: Dialect) -> InputTable:
     names = [table.names[column] for column in table.numeric]
     if table.geometry:
         return table
-    return split_angles.located(table) if names_a_map(names) else point_cells.located(table)
+    return from_split_angles(table) if names_a_map(names) else from_points(table)

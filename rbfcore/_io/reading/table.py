@@ -16,15 +16,7 @@ import numpy as np
 
 from rbfcore._io.crs import WGS84
 from rbfcore._io.names import are_degrees, is_angle
-from rbfcore._io.reading.angles import to_degrees
-from rbfcore._io.reading.cells import (
-    any_number,
-    as_text,
-    detection_limit,
-    is_missing,
-    proven_marks,
-    to_number,
-)
+from rbfcore._io.reading import cells
 from rbfcore._io.spelling import listed, plural, without_unit
 from rbfcore._util.arrays import Floats, Indices, Mask
 from rbfcore._util.parallel import ALONE, Runner
@@ -122,7 +114,8 @@ class InputTable(abc.ABC):
         """Return all the cells of some columns, in rising order. If it `is_strict`, a ragged row is an error."""
         own = [column for column in columns if column not in self.geometry]
         axes = [self._points[:, self.geometry.index(column)] for column in columns[len(own) :]]
-        return (self._texts(own, is_strict) if own else []) + [list(map(as_text, axis)) for axis in axes]
+        found = self._texts(own, is_strict) if own else []
+        return found + [list(map(cells.as_text, axis)) for axis in axes]
 
     def _at(self, rows: Any) -> Self:
         table = copy.copy(self)
@@ -134,7 +127,7 @@ class InputTable(abc.ABC):
 
     def _sampled(self, columns: Sequence[int]) -> list[list[str]]:
         texts = self._at(sampled_rows(len(self.lines))).texts(columns, is_strict=False)
-        return [[cell for cell in cells if not is_missing(cell)] for cells in texts]
+        return [[cell for cell in own if not cells.is_missing(cell)] for own in texts]
 
     def only(self, rows: Any) -> Self:
         """Return the table of the rows that a mask or some indices pick. The others can no longer be at fault."""
@@ -153,9 +146,7 @@ class InputTable(abc.ABC):
         table.samples = self.samples + table._sampled(table.geometry)
         return table
 
-    def read_marked(
-        self, columns: Sequence[int], axes: Sequence[int] = (), runner: Runner = ALONE
-    ) -> tuple[Floats, Mask]:
+    def read_marked(self, columns: Sequence[int], axes: Sequence[int], runner: Runner) -> tuple[Floats, Mask]:
         """Return different columns as numbers, with NaN for missing values, and which of those the user named.
 
         The `axes` among them may hold angles.
@@ -167,13 +158,13 @@ class InputTable(abc.ABC):
             numbers = np.hstack([numbers, self._points])[:, order]
             is_named = np.hstack([is_named, np.zeros(self._points.shape, bool)])[:, order]
         for token in self.dialect.missing:
-            if (code := any_number(token)) is not None:
+            if (code := cells.any_number(token)) is not None:
                 is_named |= equals(numbers, code)
                 numbers[is_named] = np.nan
         return numbers, is_named
 
     def read(self, columns: Sequence[int], axes: Sequence[int] = ()) -> Floats:
-        return self.read_marked(columns, axes)[0]
+        return self.read_marked(columns, axes, ALONE)[0]
 
     def dialect_of_targets(self) -> Dialect:
         """Return what is known about a table of targets for these data."""
@@ -189,6 +180,10 @@ class InputTable(abc.ABC):
 
     def column(self, column: int) -> str:
         return f"column {self.label(column)} of {self.source}"
+
+    def fault(self, row: int, column: int, cell: str, fault: str) -> ValueError:
+        where = f"{self.place([self.lines[row]])}, column {self.label(column)}"
+        return ValueError(f"{where}: {cell[:40]!r} {fault}")
 
     def labels(self, columns: Sequence[int], shown: int = 12) -> str:
         return listed(list(map(self.label, columns)), shown)
@@ -234,7 +229,7 @@ class InputTable(abc.ABC):
         if self.dialect.decimal and not self.dialect.is_hint:
             return [self.dialect.decimal] * len(columns)
         voters = {*columns, *self.numeric} - {*self.geometry}
-        proven = {column: Counter(proven_marks(self._spelled[column])) for column in voters}
+        proven = {column: Counter(cells.proven_marks(self._spelled[column])) for column in voters}
         usual = {column: votes.most_common(1)[0][0] for column, votes in proven.items() if votes}
         shared = set(usual.values())
         return [usual.get(column, min(shared) if len(shared) == 1 else self.usual_mark) for column in columns]
@@ -244,17 +239,17 @@ class InputTable(abc.ABC):
         if "_" not in cell and not (mark == "," and "." in cell):
             with contextlib.suppress(ValueError):
                 return float(cell.replace(",", ".") if mark == "," else cell)
-        if is_missing(cell) or cell in self.dialect.missing:
+        if cells.is_missing(cell) or cell in self.dialect.missing:
             return math.nan
-        readings = {to_number(cell, each) for each in mark or ".,"} - {None}
+        readings = {cells.to_number(cell, each) for each in mark or ".,"} - {None}
         if len(readings) == 1:
             return readings.pop() or 0.0
-        limit, share = detection_limit(cell), SHARES_OF_LIMIT.get(self.dialect.below_detection or "")
+        limit, share = cells.detection_limit(cell), SHARES_OF_LIMIT.get(self.dialect.below_detection or "")
         if readings:
             fault = "has a decimal comma or a thousands comma; say which mark is decimal with --decimal comma or point"
-        elif any_number(cell) is not None:
+        elif cells.any_number(cell) is not None:
             fault = f"does not have the decimal {'comma' if mark == ',' else 'point'} of the others; make them agree"
-        elif is_axis and (degrees := to_degrees(cell, is_angle(self.names[column]))) is not None:
+        elif is_axis and (degrees := cells.to_degrees(cell, is_angle(self.names[column]))) is not None:
             return degrees
         elif limit is None or is_axis:
             fault = "is not a number; correct it, or name it with --missing if it stands for no value"
@@ -264,5 +259,4 @@ class InputTable(abc.ABC):
             fault = "is below a limit of detection; say what that counts as with --below-detection half, limit or zero"
         else:
             fault = "gives no limit of detection; write it in, as <0.5, or pass --below-detection zero or --missing"
-        where = f"{self.place([self.lines[row]])}, column {self.label(column)}"
-        raise ValueError(f"{where}: {cell[:40]!r} {fault}")
+        raise self.fault(row, column, cell, fault)

@@ -63,9 +63,7 @@ class TextTable(InputTable):
                 out[row, place] = self._number(cell, mark, row, column, column in axes)
         return out, is_named
 
-    def _convert_plain(
-        self, columns: Sequence[int], marks: list[str | None], runner: Runner
-    ) -> tuple[Floats, Mask]:
+    def _convert_plain(self, columns: Sequence[int], marks: list[Any], runner: Runner) -> tuple[Floats, Mask]:
         """Return the numbers of the plain rows, and which rows those are."""
         rows, delimiter = self._rows, self._layout.delimiter
         # The checks that follow go down each column.

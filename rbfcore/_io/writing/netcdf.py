@@ -31,9 +31,8 @@ def _identifier(name: str) -> str:
 def _describe(item: Any, attributes: dict[str, Any]) -> None:
     """Left to itself, SciPy would refuse text that is not ASCII, and round numbers to single precision."""
     for key, value in attributes.items():
-        setattr(
-            item, key, value.encode(errors="replace") if isinstance(value, str) else np.array(value, float)
-        )
+        kept = value.encode(errors="replace") if isinstance(value, str) else np.array(value, float)
+        setattr(item, key, kept)
 
 
 def _add(file: Any, name: str, dimensions: list[str], array: Any, attributes: dict[str, Any]) -> None:
@@ -128,13 +127,8 @@ def _fill(file: Any, result: Result) -> None:
     for index, (title, values) in enumerate(zip(result.value_names, result.values.T, strict=True)):
         has_std = result.has_std and index < count // 2
         std = {"ancillary_variables": fields[index + count // 2]} if has_std else {}
-        _add(
-            file,
-            fields[index],
-            dimensions,
-            values.reshape(shape),
-            _about(title, values) | _GAPS | links | std,
-        )
+        about = _about(title, values) | _GAPS | links | std
+        _add(file, fields[index], dimensions, values.reshape(shape), about)
     for name, column in zip(fields[count:], result.carried, strict=True):
         _add_column(file, name, "point", column, _GAPS | links)
 

@@ -74,9 +74,7 @@ def require_format(path: str) -> None:
     suffix, compression = _suffixes(path)
     if compression if suffix in _WRITERS else _UNWRITTEN.fullmatch(suffix):
         names = ", ".join(sorted(_WRITERS))
-        raise ValueError(
-            f"cannot write {path}: -o takes .csv, .csv.gz, .tsv, {names}; --plot takes a picture"
-        )
+        raise ValueError(f"cannot write {path}: -o takes .csv, .csv.gz, {names}, and --plot pictures")
     if _writer(path) in _LIBRARIES:
         _LIBRARIES[_writer(path)]()
 

@@ -25,10 +25,8 @@ def as_lines(rows: Floats, delimiter: str, gap: str = "NaN") -> bytes:
     """Return a line for each row of numbers."""
     import orjson  # five times as fast as repr
 
-    text = orjson.dumps(np.ascontiguousarray(rows), option=orjson.OPT_SERIALIZE_NUMPY)[2:-2]
-    return (
-        text.replace(b"],[", b"\n").replace(b"null", gap.encode()).replace(b",", delimiter.encode()) + b"\n"
-    )
+    text = orjson.dumps(np.ascontiguousarray(rows), option=orjson.OPT_SERIALIZE_NUMPY)[2:-2] + b"\n"
+    return text.replace(b"],[", b"\n").replace(b"null", gap.encode()).replace(b",", delimiter.encode())
 
 
 def _inert(text: str) -> str:

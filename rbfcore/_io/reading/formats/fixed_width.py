@@ -40,9 +40,7 @@ def layout(lines: Lines) -> TableLayout | None:
     widths = {len(split(line, SPACES)) for line in sample if _count_numbers(line) >= 3}
     if len(widths) < 2 or any("\t" in line for line in sample) or find_delimiter(lines) != SPACES:
         return None
-    headers = [
-        number for number, line in head.items() if not _count_numbers(line) and names_a_map(line.split())
-    ]
+    headers = [n for n, line in head.items() if not _count_numbers(line) and names_a_map(line.split())]
     if not headers or (lines.spans[:, 1] - lines.spans[:, 0]).max() > _WIDEST:
         return None
     header, below = head[headers[-1]], lines.only(lines.numbers > headers[-1])
@@ -50,11 +48,8 @@ def layout(lines: Lines) -> TableLayout | None:
     full = [index for index, line in enumerate(texts) if _count_numbers(line) >= 2]
     if not full:
         return None
-    rows = [
-        index
-        for index in range(full[0], full[-1] + 1)
-        if texts[index] != header and not re.fullmatch(r"[-=\s]+", texts[index])
-    ]
+    between = range(full[0], full[-1] + 1)
+    rows = [row for row in between if texts[row] != header and not re.fullmatch(r"[-=\s]+", texts[row])]
     cuts = list(itertools.pairwise([*_starts(header, [texts[index] for index in rows]), None]))
     names = [header[start:end].strip() for start, end in cuts]
     cells = [[texts[index][start:end].strip() for start, end in cuts] for index in rows]

@@ -8,13 +8,9 @@ from rbfcore._io.crs import WGS84
 from rbfcore._io.reading.columnar import ColumnTable, with_positions
 from rbfcore._io.reading.table import Dialect, InputTable
 
-_START = re.compile(rb'\s*(\[\s*)?\{\s*"')
-_DEPTHS = {
-    "Point": 0,
-    "MultiPoint": 1,
-    "LineString": 1,
-    "MultiLineString": 2,
-}  # of the lists around a position
+_START = re.compile(rb'(?:\s|(?://|#|```).*\n)*(?=(\[\s*)?\{\s*")')  # past any comments, or Markdown's fence
+# How many lists stand around each position.
+_DEPTHS = {"Point": 0, "MultiPoint": 1, "LineString": 1, "MultiLineString": 2}
 
 
 def is_json(content: bytes) -> bool:
@@ -69,7 +65,9 @@ def system_of(document: Any, positions: Any) -> str | None:
 
 def load(content: bytes, source: str) -> Any:
     try:
-        return json.loads(content)  # which, unlike orjson, takes the NaN that some programs write
+        start = found.end() if (found := _START.match(content)) else 0
+        # Unlike orjson, this takes the NaN that some programs write.
+        return json.loads(content[start:].rstrip(b"`\n"))
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{source} is not valid JSON: {error}") from None
 

@@ -12,6 +12,7 @@ from rbfcore._io.reading.lines import Lines, filled_lines
 from rbfcore._util.warning import warn
 
 _HEAD = 200
+_REMEDY = "save it with DATAPACKING=POINT"
 _QUOTED = r'"[^"]*"'
 _VARIABLES = re.compile(
     rf"(?:^|[\s,])VARIABLES\s*=((?:{_QUOTED}|[^\"])*?)(?=\b(?:ZONE|\w*AUXDATA|TEXT|TITLE)\b|$)", re.I
@@ -35,19 +36,14 @@ class _Zone(NamedTuple):
 def _zone(header: str, where: str) -> _Zone:
     bare = re.sub(_QUOTED, "_", header).upper()
     if "VARSHARELIST" in bare or "CELLCENTERED" in bare or "PASSIVEVARLIST" in bare:
-        raise ValueError(
-            f"{where}: this Tecplot zone does not list whole points; save it with DATAPACKING=POINT"
-        )
+        raise ValueError(f"{where}: this Tecplot zone does not list whole points; {_REMEDY}")
     settings = dict(re.findall(r"(\w+)\s*=\s*(\w+)", bare))
     sizes = [settings[key] for key in ("N", "NODES") if key in settings][:1]
     sizes = sizes or [settings[key] for key in "IJK" if key in settings]
-    return _Zone(
-        math.prod(map(int, sizes))
-        if sizes and all(size.isdecimal() and len(size) < 12 for size in sizes)
-        else None,
-        "BLOCK" in settings.get("F", "") + settings.get("DATAPACKING", ""),
-        "E" in settings or "ELEMENTS" in settings,
-    )
+    has_size = sizes and all(size.isdecimal() and len(size) < 12 for size in sizes)
+    is_in_blocks = "BLOCK" in settings.get("F", "") + settings.get("DATAPACKING", "")
+    has_elements = "E" in settings or "ELEMENTS" in settings
+    return _Zone(math.prod(map(int, sizes)) if has_size else None, is_in_blocks, has_elements)
 
 
 def _from_blocks(rows: Lines, zone: _Zone, width: int) -> tuple[list[list[str]], list[int]]:
@@ -55,10 +51,7 @@ def _from_blocks(rows: Lines, zone: _Zone, width: int) -> tuple[list[list[str]],
     numbered = zip(rows, rows.numbers.tolist(), strict=True)
     cells, count = [(cell, number) for line, number in numbered for cell in _cells(line)], zone.size
     if not count or len(cells) < count * width or (len(cells) > count * width and not zone.has_elements):
-        raise ValueError(
-            f"{rows.source}, line {rows.numbers[0]}: the {len(cells):,} numbers of this zone do not match its size "
-            f"and the {width} VARIABLES"
-        )
+        raise ValueError(f"{rows.place(0)}: {len(cells):,} numbers do not fit this zone's size and VARIABLES")
     points = [[cell for cell, _ in cells[point : count * width : count]] for point in range(count)]
     return points, [number for _, number in cells[:count]]
 
@@ -79,9 +72,8 @@ def layout(lines: Lines) -> TableLayout | None:
     if not any(re.search(r"(?i)(^|[\s,])VARIABLES\s*=", line) for line in lines.only(slice(_HEAD))):
         return None
     lines = filled_lines(lines)
-    is_row = np.isin(lines.leads, list(b"+-.0123456789")) & (
-        np.frombuffer(lines.content, np.uint8)[lines.spans[:, 0]] != ord('"')
-    )
+    is_quoted = np.frombuffer(lines.content, np.uint8)[lines.spans[:, 0]] == ord('"')
+    is_row = np.isin(lines.leads, list(b"+-.0123456789")) & ~is_quoted
     is_row[[index for index in lines.worded() if _NUMBERS.match(lines[index])]] = True
     # Runs of other lines and runs of rows take turns.
     edges = np.flatnonzero(np.diff(is_row, prepend=False, append=False)).tolist()
@@ -91,30 +83,24 @@ def layout(lines: Lines) -> TableLayout | None:
     names = ["".join(groups) for groups in _NAME.findall(variables[1])]
     if len(names) < 2:
         return None
-    first = itertools.accumulate(
-        len(_cells(line)) for line in lines.only(slice(edges[0], edges[0] + len(names)))
-    )
+    head = lines.only(slice(edges[0], edges[0] + len(names)))
+    first = itertools.accumulate(len(_cells(line)) for line in head)
     per_point = next((count for count, total in enumerate(first, 1) if total >= len(names)), 1)
     points, numbers = list[list[str]](), list[int]()
     for before, start, end in zip([0, *edges[1::2]], edges[::2], edges[1::2], strict=False):
         header = " ".join(lines.only(slice(before, start)))
         if before and not re.search(r"(?i)\bZONE\b", header):
-            raise ValueError(f"{lines.source}, line {lines.numbers[before]} is neither a row nor a ZONE")
-        where = f"{lines.source}, line {lines.numbers[start]}"
-        zone = _zone(header, where)
+            raise ValueError(f"{lines.place(before)} is neither a row nor a ZONE")
+        zone = _zone(header, lines.place(start))
         if before and zone.is_in_blocks != bool(points):
-            raise ValueError(
-                f"{lines.source} mixes zones of points and of blocks; save it with DATAPACKING=POINT"
-            )
+            raise ValueError(f"{lines.source} mixes zones of points and of blocks; {_REMEDY}")
         if zone.is_in_blocks:
             found = _from_blocks(lines.only(slice(start, end)), zone, len(names))
             points, numbers = points + found[0], numbers + found[1]
         elif zone.size is not None and zone.has_elements:
             is_row[start + zone.size * per_point : end] = False  # the elements' corners
         elif (count := (end - start) // per_point) < (zone.size or 0):
-            warn(
-                f"{where}: this zone declares {zone.size:,} points but has {count:,}, so it may be cut short"
-            )
+            warn(f"{lines.place(start)}: this zone declares {zone.size:,} points but has {count:,}")
     if points:
         return layout_of_rows(Lines.from_rows(lines.source, points, numbers), names, "\t")
     rows = lines.only(is_row)
