@@ -138,6 +138,8 @@ def _guess(roles: Roles, fields: list[int], taken: list[int], asked: ColumnOptio
             f"the options allow {size}, and the columns of numbers in {table.source} are "
             f"{table.labels(roles.numeric)}; choose with {'--coords' if fields else '--coords and --values'}"
         )
+    if table.geometry and found[0] == free:  # a field that is an axis keeps its place before the points
+        found = sorted(free), found[1]
     _warn_if_uncertain(roles, found, measured, asked)
     return found
 

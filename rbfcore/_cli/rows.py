@@ -76,30 +76,30 @@ def grouped(table: InputTable, column: int) -> tuple[Carried, list[Any]]:
 
 def _repeats(points: Floats, values: Floats) -> tuple[Indices, Indices]:
     """Return some of the rows whose site comes again with another value, and a number for the site of each."""
-    _, firsts, sites = np.unique(points, return_index=True, return_inverse=True, axis=0)
-    sites = sites.ravel()
-    rows = np.flatnonzero(np.isin(sites, sites[(abs(values - values[firsts[sites]]) > 0).any(axis=1)]))
-    rows = rows[np.argsort(sites[rows], kind="stable")][:_MOST_REPEATS]
-    return rows, sites[rows]
+    # Sorting one number for each point is quick, and leaves few rows to be compared in full.
+    keys = (points * np.exp(np.arange(points.shape[1]))).sum(axis=1)
+    ordered = np.sort(keys)
+    rows = np.flatnonzero(np.isin(keys, ordered[1:][np.diff(ordered) == 0][:_MOST_REPEATS]))
+    _, firsts, sites = np.unique(points[rows], return_index=True, return_inverse=True, axis=0)
+    sites, values = sites.ravel(), values[rows]
+    is_kept = np.isin(sites, sites[(abs(values - values[firsts[sites]]) > 0).any(axis=1)])
+    return rows[is_kept], sites[is_kept]
 
 
 def explain_repeats(table: InputTable, some: Any, points: Floats, values: Floats, used: list[int]) -> bool:
     """Name a column in which `some` rows differ at the same site, if it sorts them and does not measure them."""
     columns = [column for column in range(len(table.names)) if column not in used]
-    # Sorting one number for each point shows quickly that most tables have no repeats.
-    if not columns or np.diff(np.sort(points[some] @ np.exp(np.arange(points.shape[1])))).all():
-        return False
     rows, sites = _repeats(points[some], values[some])
     repeats, choices = table.only(np.arange(len(points))[some][rows]), {}
     for column, cells in zip(columns, repeats.texts(columns, is_strict=False), strict=True):
         parted, sample = len(set(zip(sites, cells, strict=True))) - len(set(sites)), table.samples[column]
         is_place = is_position(table.names[column]) or all(map(DATE.fullmatch, sample))
-        if parted and (is_place or 3 * len(set(sample)) <= len(sample)):
-            choices[column] = 2 * parted >= len(rows) - len(set(sites)), is_place, -len(set(sample))
+        if 2 * parted > len(rows) - len(set(sites)) and (is_place or 3 * len(set(sample)) <= len(sample)):
+            choices[column] = is_place, -len(set(sample))
     if choices:
         column, place = max(choices, key=choices.__getitem__), table.place(repeats.lines[sites == sites[0]])
         name = table.names[column] or str(column + 1)
-        example = shlex.quote(f"{name}={printable(table.samples[column][0])[:40]}")
+        example = shlex.quote(f"{name}={printable(max(repeats.samples[column], default=''))[:40]}")
         warn(
             f"rows at the same site ({place}) differ in column {table.label(column)}, and are fitted together; "
             f"choose among them with --where {example}, or fit each on its own with --by {shlex.quote(name)}"

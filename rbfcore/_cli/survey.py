@@ -295,7 +295,7 @@ def read_model(options: Namespace, of_like: str | None) -> Source:
     labels = _saved_labels(model, path, options.geographic)
     names = labels.coordinates
     if options.at is not None:
-        table = open_table(options.at, dialect(options))
+        table = open_table(options.at, dataclasses.replace(dialect(options), has_values=False))
         own = list(map(table.find, options.coords))
         own = own or target_columns(Roles(table), names, axes_of(names), path, [])
         if len(set(own)) != len(names) or len(own) != len(names):

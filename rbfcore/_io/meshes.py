@@ -93,7 +93,7 @@ def as_table(mesh: Any, source: str, dialect: Dialect) -> InputTable:
     """Return a row for each point, or for the middle of each cell if only the cells have a field that is wanted."""
     on_cells = {unquote(name).lower() for name in mesh.cell_data if name not in mesh.point_data}
     wanted = {re.sub(r":\d+$", "", name).lower() for name in dialect.wanted}
-    if wanted & on_cells or (on_cells and not (wanted or mesh.point_data or dialect.is_hint)):
+    if wanted & on_cells or (on_cells and dialect.has_values and not (wanted or mesh.point_data)):
         points = np.vstack([mesh.points[block.data].mean(axis=1, dtype=float) for block in mesh.cells])
         arrays, noun = {name: np.concatenate(blocks) for name, blocks in mesh.cell_data.items()}, "cell"
     else:

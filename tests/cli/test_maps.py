@@ -1,5 +1,6 @@
 """Reference systems, lengths with units, clipping, contours and pictures."""
 
+import re
 from pathlib import Path
 
 import geopandas
@@ -11,6 +12,7 @@ import rasterio
 import shapely
 
 from rbfcore._cli import pictures
+from rbfcore._cli.main import main
 
 UTM = "EPSG:32633"
 TO_UTM = pyproj.Transformer.from_crs(4326, UTM, always_xy=True).transform
@@ -209,3 +211,19 @@ def test_groups_are_panels_on_one_scale_with_contours(picture, sites):
     assert second.get_title() == "value, g = $10" and not second.title.get_parse_math()
     assert first.child_axes[0].get_ylim() == second.child_axes[0].get_ylim()
     assert {label.get_text() for label in first.texts} == {"-10", "-5", "0"}
+
+
+def test_the_commands_of_the_guide(command, sites, layer):
+    rounds = pd.concat([sites.assign(date="2024-04-15"), sites.assign(date="2024-10-15", value=0)])
+    shrunk = rounds.assign(x=rounds.x / 100 + 15, y=rounds.y / 100 + 47).rename(columns={"value": "head"})
+    layer(shrunk).to_file("site.gpkg", layer="wells")
+    geopandas.GeoSeries([shapely.box(15.11, 47.41, 15.13, 47.45)], crs=4326).to_file(
+        "site.gpkg", layer="aquifer"
+    )
+    page = (Path(__file__).parents[2] / "docs" / "wells-to-map.md").read_text(encoding="utf-8")
+    for line in re.findall(r"^rbfcore (.+)", page.replace("\\\n", ""), re.MULTILINE):
+        assert main(line.split()) == 0
+    lines = geopandas.read_file("contours.gpkg").to_crs(4326)
+    at = lines.get_coordinates().join(lines["head"])
+    assert set(at["head"]) == set(range(-9, 0))
+    np.testing.assert_allclose(2 + 300 * (at.x - 15) - 100 * (at.y - 47), at["head"], atol=0.01)

@@ -38,6 +38,7 @@ class Dialect:
     below_detection: str | None = None
     layers: Sequence[str] = ()  # a file that has layers takes the first, and leaves the rest to the next file
     wanted: Sequence[str] = ()  # the columns that the user named, which choose among layers
+    has_values: bool = True  # as targets need not
     is_hint: bool = False  # said of another file, so what this one shows counts for more
 
 
@@ -168,7 +169,9 @@ class InputTable(abc.ABC):
 
     def dialect_of_targets(self) -> Dialect:
         """Return what is known about a table of targets for these data."""
-        return dataclasses.replace(self.dialect, skip=0, header=None, wanted=(), is_hint=True)
+        return dataclasses.replace(
+            self.dialect, skip=0, header=None, wanted=(), has_values=False, is_hint=True
+        )
 
     def place(self, lines: Sequence[int] | Indices) -> str:
         """Return what a message calls some rows, given their numbers in the file."""

@@ -121,7 +121,10 @@ def _write_csv(result: Result, path: str) -> None:
 def _write_files(result: Result, path: Path) -> None:
     """Move all that a writer makes into place together, and remove what described the files that were there."""
     with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
-        _writer(path.name)(result, Path(folder, path.name))
+        try:
+            _writer(path.name)(result, Path(folder, path.name))
+        except RuntimeError as error:  # GDAL's
+            raise ValueError(f"cannot write {path}: {error}") from None
         written = [draft.name for draft in Path(folder).iterdir()]
         for name in written:
             with Path(folder, name).open("rb") as draft:

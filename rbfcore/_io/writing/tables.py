@@ -45,7 +45,8 @@ def _text_lines(rows: Any, delimiter: str) -> bytes:
 
 def _cells(column: Floats | Carried, part: slice) -> list[str]:
     if isinstance(column, Carried):
-        return [cell if is_number(cell) or is_missing(cell) else _inert(cell) for cell in column.cells[part]]
+        written = {c: c if is_number(c) or is_missing(c) else _inert(c) for c in set(column.cells[part])}
+        return [written[cell] for cell in column.cells[part]]
     return as_lines(column[part, None], ",").decode().split()
 
 

@@ -41,10 +41,11 @@ def read(content: bytes, source: str, dialect: Dialect) -> InputTable:
         import python_calamine as calamine
     try:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
-        rows = {n: book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in book.sheet_names}
+        visible = calamine.SheetVisibleEnum.Visible
+        names = [s.name for s in book.sheets_metadata if s.visible == visible or s.name in dialect.layers]
+        rows = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
     except calamine.CalamineError as error:
         fault = "is a damaged workbook, or an archive that needs unpacking"
         raise ValueError(f"{source} {fault} ({error})") from None
-    visible = calamine.SheetVisibleEnum.Visible
-    sheets = {sheet.name: sheet.visible == visible for sheet in book.sheets_metadata if rows[sheet.name]}
+    sheets = {name: True for name in names if rows[name]}
     return choose_layer(source, sheets, lambda name, *how: _table(rows[name], *how), dialect, "sheet")
