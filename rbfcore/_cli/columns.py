@@ -26,15 +26,16 @@ class ColumnOptions:
     most: int | None = None  # coordinates, unless they are named: three for a grid, two for a picture
 
 
-Chosen = tuple[list[int], list[int]]  # the columns of the coordinates, and those of the values
+Columns = list[int]
+Chosen = tuple[Columns, Columns]  # those of the coordinates, and those of the values
 
 
-def _ask_for_values(roles: Roles, choices: list[int]) -> ValueError:
+def _ask_for_values(roles: Roles, choices: Columns) -> ValueError:
     fault = f"{roles.table.source} has several columns that could be the values"
     return ValueError(f"{fault}: {roles.table.labels(choices, 40)}; choose with --values")
 
 
-def _without_counters_and_constants(roles: Roles, free: list[int], least: int, has_values: bool) -> list[int]:
+def _without_counters_and_constants(roles: Roles, free: Columns, least: int, has_values: bool) -> Columns:
     """Pass over a row counter that comes first, and constants, as long as `least` columns remain."""
     kept = free[1:] if len(free) > least and roles.is_counter(free[0]) else list(free)
     axes = [column for column in kept if roles.axis_of(column) or is_z(roles.names[column])]
@@ -45,14 +46,14 @@ def _without_counters_and_constants(roles: Roles, free: list[int], least: int, h
     return kept
 
 
-def _in_order(roles: Roles, axes: list[int]) -> list[int]:
+def _in_order(roles: Roles, axes: Columns) -> Columns:
     """Put x before y."""
     is_swapped = any(pair.columns == axes[1::-1] for pair in roles.pairs)
     return [*axes[1::-1], *axes[2:]] if is_swapped else axes
 
 
 def _by_position(
-    roles: Roles, free: list[int], fields: list[int], pair: MapPair | None, asked: ColumnOptions
+    roles: Roles, free: Columns, fields: Columns, pair: MapPair | None, asked: ColumnOptions
 ) -> Chosen | None:
     """Take all the columns but the values for coordinates, if that can have been meant."""
     axes, fields = (free, fields) if fields else (free[:-1], free[-1:])
@@ -71,7 +72,7 @@ def _by_position(
     return _in_order(roles, axes), fields
 
 
-def _third_axis(roles: Roles, others: list[int], is_needed: bool) -> list[int]:
+def _third_axis(roles: Roles, others: Columns, is_needed: bool) -> Columns:
     """Return the z of a table that has one, or if one `is_needed`, its only height or time."""
     for is_kind in (is_z, height_direction, is_time) if is_needed else (is_z,):
         if len(found := [column for column in others if is_kind(roles.names[column])]) == 1:
@@ -80,7 +81,7 @@ def _third_axis(roles: Roles, others: list[int], is_needed: bool) -> list[int]:
 
 
 def _by_names(
-    roles: Roles, free: list[int], fields: list[int], pair: MapPair, asked: ColumnOptions
+    roles: Roles, free: Columns, fields: Columns, pair: MapPair, asked: ColumnOptions
 ) -> Chosen | None:
     """Take a pair of names for the coordinates, with a third axis if there should be one."""
     paired = {column for each in roles.pairs if each.is_clear or each == pair for column in each.columns}
@@ -99,7 +100,7 @@ def _by_names(
     return axes, fields
 
 
-def _leading(roles: Roles, free: list[int], fields: list[int], dimension: int) -> list[int] | None:
+def _leading(roles: Roles, free: Columns, fields: Columns, dimension: int) -> Columns | None:
     """Return the first columns, if the values follow them at once or they form a lattice."""
     first = free[:dimension]
     if not 1 < dimension < len(free) + bool(fields):
@@ -108,7 +109,7 @@ def _leading(roles: Roles, free: list[int], fields: list[int], dimension: int) -
     return first if before == first or roles.is_lattice(first) else None
 
 
-def _guess(roles: Roles, fields: list[int], taken: list[int], asked: ColumnOptions) -> Chosen:
+def _guess(roles: Roles, fields: Columns, taken: Columns, asked: ColumnOptions) -> Chosen:
     """Return the coordinates and the values of a table that has no targets to go by."""
     table, wanted = roles.table, (asked.dimension or 0) + (not fields)
     numeric = [column for column in roles.numeric if column not in taken]
@@ -144,7 +145,7 @@ def _guess(roles: Roles, fields: list[int], taken: list[int], asked: ColumnOptio
     return found
 
 
-def _warn_if_uncertain(roles: Roles, chosen: Chosen, measured: list[int], asked: ColumnOptions) -> None:
+def _warn_if_uncertain(roles: Roles, chosen: Chosen, measured: Columns, asked: ColumnOptions) -> None:
     """Warn of a choice that the names do not settle."""
     table, (axes, fields) = roles.table, chosen
     unused = [column for column in measured if column not in axes + fields]
@@ -182,7 +183,7 @@ def _require_no_empty(data: InputTable) -> None:
         raise ValueError(f"{data.column(empty[0])} has no values; pass --coords and --values")
 
 
-def _check_last_column(data: InputTable, targets: InputTable, free: list[int]) -> None:
+def _check_last_column(data: InputTable, targets: InputTable, free: Columns) -> None:
     """Targets with as many columns as the data have values of their own, or else the data lack theirs."""
     _require_no_empty(data)
     fault = f"{targets.source} has all the columns of {data.source}"
@@ -191,7 +192,7 @@ def _check_last_column(data: InputTable, targets: InputTable, free: list[int]) -
     warn(f"{fault}, so column {data.label(free[-1])} was taken for the values; --values says so outright")
 
 
-def _by_order(roles: Roles, theirs: Roles, own: list[int], free: list[int], values: list[int]) -> list[int]:
+def _by_order(roles: Roles, theirs: Roles, own: Columns, free: Columns, values: Columns) -> Columns:
     data, targets, room = roles.table, theirs.table, free if values else free[:-1]
     are_too_few = targets.has_header and data.has_header and len(own) < len(room)
     if are_too_few or len(own) > len(room) + max(len(values), 1):
@@ -204,7 +205,7 @@ def _by_order(roles: Roles, theirs: Roles, own: list[int], free: list[int], valu
     return room[: len(own)]
 
 
-def _shared_geometry(roles: Roles, targets: Roles, free: list[int], has_values: bool) -> list[int]:
+def _shared_geometry(roles: Roles, targets: Roles, free: Columns, has_values: bool) -> Columns:
     """Between two layers or meshes, a field that both have is a coordinate only if it is a height or a time."""
     data, own = roles.table, targets.table.geometry
     axes = [column for column in data.geometry[: len(own)] if column in free]
@@ -216,7 +217,7 @@ def _shared_geometry(roles: Roles, targets: Roles, free: list[int], has_values: 
     return axes[:2] + [c for c in named if roles.is_position(c) and not roles.axis_of(c)]
 
 
-def _shared_columns(roles: Roles, target_roles: Roles, free: list[int], values: list[int]) -> list[int]:
+def _shared_columns(roles: Roles, target_roles: Roles, free: Columns, values: Columns) -> Columns:
     """Return the data's columns that the targets have too, in the targets' order."""
     data, targets = roles.table, target_roles.table
     if data.geometry and targets.geometry:
@@ -250,9 +251,7 @@ def _shared_columns(roles: Roles, target_roles: Roles, free: list[int], values: 
     return shared
 
 
-def target_columns(
-    roles: Roles, names: list[str], axes: list[Axis], source: str, alike: list[int]
-) -> list[int]:
+def target_columns(roles: Roles, names: list[str], axes: list[Axis], source: str, alike: Columns) -> Columns:
     """Return the targets' columns that stand for some coordinates of `source`.
 
     `names` are empty where the data had none. `alike` are the coordinates' columns, if the tables are laid out alike.
@@ -272,7 +271,7 @@ def target_columns(
     return alike or own
 
 
-def _warn_of_lost_z(roles: Roles, axes: list[int], others: list[int]) -> None:
+def _warn_of_lost_z(roles: Roles, axes: Columns, others: Columns) -> None:
     """Points that differ only in z would be mixed. The altitude of a position on the globe is no such z."""
     table, unused = roles.table, [c for c in roles.numeric if is_z(roles.names[c]) and c not in axes + others]
     for column in unused if len(axes) == 2 else []:
@@ -296,7 +295,7 @@ def _table_around(roles: Roles, column: int) -> range:
     return range(start, len(names))
 
 
-def _beside_values(roles: Roles, axes: list[int], field: int, may_move: bool) -> list[int]:
+def _beside_values(roles: Roles, axes: Columns, field: int, may_move: bool) -> Columns:
     """Return coordinates whose rows are those of the values, which those of a table beside them may not be."""
     table, own, other = roles.table, _table_around(roles, field), _table_around(roles, axes[0])
     if own == other or table.geometry:
@@ -316,7 +315,7 @@ def _beside_values(roles: Roles, axes: list[int], field: int, may_move: bool) ->
     return axes
 
 
-def choose_columns(roles: Roles, asked: ColumnOptions, others: list[int], targets: Roles | None) -> Chosen:
+def choose_columns(roles: Roles, asked: ColumnOptions, others: Columns, targets: Roles | None) -> Chosen:
     """Return the data's coordinate and value columns. The `others` have another use."""
     table = roles.table
     axes = [table.find(name) for name in asked.coords]

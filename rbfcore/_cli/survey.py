@@ -203,7 +203,7 @@ def read_table(options: Namespace, runner: Runner, asked: ColumnOptions, of_like
     table = open_table(options.data, dialect(options))
     targets = None if at is None else Roles(open_table(at, table.dialect_of_targets()))
     table = rows.chosen_rows(table, options.where)
-    if table.usual_values and {"2"} < set(table.samples[table.find("classification")]):
+    if table.usual_values and not options.where and {"2"} < set(table.samples[table.find("classification")]):
         warn(f"{table.source} has the ground and other classes; for terrain, pass --where classification=2")
     roles, by = Roles(table), [] if options.by is None else [table.find(options.by)]
     amount, spare = _smoothing(options, table)

@@ -42,9 +42,8 @@ def _candidates(
     """Return the splines that `fit` tries and the usual smooth kernels, with the fit's own choice among them."""
 
     def with_degree(kernel: Kernel) -> Hyperparameters:
-        return Hyperparameters(
-            kernel, resolve_degree(kernel, request.degree, validator.sites.dimension, validator.size)
-        )
+        degree = resolve_degree(kernel, request.degree, validator.sites.dimension, validator.size)
+        return Hyperparameters(kernel, degree)
 
     splines = [choice for choice in candidates(validator, request) if choice.kernel.is_spline]
     found = {kernel_option(choice.kernel): choice for choice in [*splines, *map(with_degree, _SHAPED)]}

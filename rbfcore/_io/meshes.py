@@ -111,6 +111,9 @@ def read_lidar(content: bytes, source: str, dialect: Dialect) -> InputTable:
         import pyproj  # noqa: F401, since laspy needs it for the reference system
     try:
         with laspy.open(io.BytesIO(content)) as file:
+            if file.header.are_points_compressed and not laspy.LazBackend.detect_available():
+                with needs_extra("lidar", "LAZ", "lazrs"):
+                    import lazrs  # noqa: F401
             count, cloud = file.header.point_count, file.read()
         system = cloud.header.parse_crs()
     except (laspy.LaspyException, ValueError, RuntimeError, EOFError) as error:

@@ -47,7 +47,7 @@ _LABEL = re.compile(
     r"|#|(.*[ _]|f|object|point|station|site|well|event)?id|index|idx|no\.?|nr\.?|row|point|station|unnamed: \d+"
 )
 _SURVEY_MARK = re.compile(
-    r"((flight|survey|tie) ?)?(line|flight|flt|tie|fid|fiducial)( ?(id|no|nr|num|number))?"
+    r"((flight|survey|tie) ?)?(line|flight|flt|tie|fid|fiducial)( ?(id|no|nr|num(ber)?))?"
 )
 _SERIAL = re.compile(
     r"(row|record|rec|point|node|sample|station|stn|site|well) ?(no|nr|num|number)|rownames?|index level \d+"

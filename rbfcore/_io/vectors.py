@@ -30,7 +30,7 @@ _PROLOG = rb"(\xef\xbb\xbf)?(\s|<[?!][^<]*>)*"
 _STARTS = {
     ".shp": rb"\0\0\x27\x0a",
     ".gpkg": rb"SQLite format 3\0.{52}GP",
-    ".fgb": rb"fgb\x03",
+    ".fgb": rb"fgb\x03fgb.{4}\0",
     ".kml": _PROLOG + rb"<kml\b",
     ".gpx": _PROLOG + rb"<gpx\b",
     ".dbf": rb"[\x03\x04\x30\x83\x8b\xf5].[\0-\x0c][\0-\x1f].{8}\0\0",
@@ -48,7 +48,7 @@ DRIVERS = {
 
 def _shapely() -> Any:
     with needs_extra("gis", "a GIS layer", "shapely"):
-        import shapely
+        import shapely.geometry
     return shapely
 
 
@@ -149,8 +149,11 @@ def read_polygons(path: str, asked: list[str]) -> tuple[Any, str | None, str | N
                 about, shapes, _ = _features(layers[name or names[0]])
                 system = crs.from_file(about["crs"])
     elif geojson.is_json(content := as_utf8(content, None, path)[0]):
-        shapes = [shapely.from_geojson(content, on_invalid="ignore")]
-        system = geojson.system_of(geojson.load(content, path), shapely.get_coordinates(shapes))
+        document = geojson.load(content, path)
+        with contextlib.suppress(Exception):  # JSON of any other shape has no polygons
+            parts = [each.get("geometry", each) for each in document.get("features", [document])]
+            shapes = list(map(shapely.geometry.shape, filter(None, parts)))
+        system = geojson.system_of(document, shapely.get_coordinates(np.array(shapes, object)))
     parts = shapely.get_parts(shapely.make_valid(shapely.get_parts(np.array(shapes, object))))
     area = shapely.union_all(parts[shapely.get_dimensions(parts) == 2])
     if area.is_empty:

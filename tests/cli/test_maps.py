@@ -129,12 +129,11 @@ def test_a_polygon_clips_the_grid(command, degrees, name, system):
     assert np.flatnonzero(found.value.isna()).tolist() == [4]
 
 
-def test_overlapping_and_crossed_polygons_clip_by_their_union(command, sites):
+@pytest.mark.parametrize("name", ["f.gpkg", "f.geojson"])
+def test_overlapping_and_crossed_polygons_clip_by_their_union(command, sites, name):
     bow = shapely.Polygon([(9, 39), (15, 47), (15, 39), (9, 47)])
-    geopandas.GeoSeries([bow, shapely.box(9, 39, 12.5, 43.5), None], crs=4326).to_file("f.gpkg")
-    found, _ = command(
-        sites.assign(x=sites.x + 360).to_csv(index=False), *GRID, "--crs=4326", "--clip=f.gpkg"
-    )
+    geopandas.GeoSeries([bow, shapely.box(9, 39, 12.5, 43.5), None], crs=4326).force_3d().to_file(name)
+    found, _ = command(sites.assign(x=sites.x + 360).to_csv(index=False), *GRID, "--crs=4326", "--clip", name)
     assert np.flatnonzero(found.value.isna()).tolist() == [2, 6, 7, 8]
 
 

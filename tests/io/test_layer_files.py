@@ -230,7 +230,7 @@ def test_a_damaged_mesh_gives_one_line(command):
 @pytest.mark.parametrize(
     ("content", "options", "module", "extra"),
     [
-        (b"fgb\x03", (), "pyogrio.raw", "gis"),
+        (b"fgb\x03fgb\0\0\0\0\0", (), "pyogrio.raw", "gis"),
         (b"LASF", (), "laspy", "lidar"),
         (b"ply\nformat", (), "meshio", "mesh"),
         (b"", ("-o", "g.gpkg"), "shapely", "gis"),
@@ -240,6 +240,15 @@ def test_a_damaged_mesh_gives_one_line(command):
 def test_an_absent_library_gives_the_install_command(command, monkeypatch, content, options, module, extra):
     monkeypatch.setitem(sys.modules, module, None)
     assert f'pip install ".[{extra}]"' in command(content, *options)[1]
+
+
+def test_only_laz_needs_a_decompressor(command, sites, monkeypatch):
+    for name in ("c.las", "c.laz"):
+        cloud(sites).write(name)
+    monkeypatch.setattr(laspy.LazBackend, "detect_available", tuple)
+    monkeypatch.setitem(sys.modules, "lazrs", None)
+    assert command(None, "--shape=3", *SPLINE, name="c.las")[0] is not None
+    assert 'pip install "lazrs"' in command(None, name="c.laz")[1]
 
 
 def test_geojson_and_geoparquet_need_no_gis_library(plane_of, sites, layer, monkeypatch):

@@ -20,10 +20,8 @@ _OTHER_FORMATS = {
     rb"\x93NUMPY": "a NumPy file",
 }
 _MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
 }
 
 
@@ -57,8 +55,8 @@ def _decompress(content: bytes, source: str) -> bytes:
 
 
 def _marked_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
+    for encoding, marks in _MARKS.items():
+        if content.startswith(marks):
             return encoding
     # Digits in UTF-16 have a zero in every other byte.
     even, odd = (content[start:4000:2].count(0) for start in (0, 1))

@@ -92,6 +92,10 @@ class Lines:
         return [index for index in alike.tolist() if self[index] == line]
 
 
+def _is_open(text: str) -> bool:
+    return bool(text.count('"') % 2 and _OPEN_QUOTE.search(text) and not _COMMENT.match(text))
+
+
 def _join_quoted(lines: Lines) -> Lines:
     """Make one line of those that a quoted cell runs over."""
     spans, absorbed = lines.spans.copy(), list[int]()
@@ -100,9 +104,7 @@ def _join_quoted(lines: Lines) -> Lines:
         if absorbed and first <= absorbed[-1]:
             continue
         last = first
-        while (
-            (text := joined[first]).count('"') % 2 and _OPEN_QUOTE.search(text) and not _COMMENT.match(text)
-        ):
+        while _is_open(joined[first]):
             ahead = range(last + 1, min(last + _TALLEST_CELL, len(lines)))
             end = next((index for index in ahead if '"' in lines[index].replace('""', "")), None)
             if end is None or not _CLOSING_QUOTE.match(lines[end]):

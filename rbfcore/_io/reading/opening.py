@@ -2,9 +2,8 @@
 
 from rbfcore._io import meshes, vectors
 from rbfcore._io.reading.content import as_utf8, read_content
-from rbfcore._io.reading.formats import fixed_width, geojson, parquet, surveys, tecplot, workbook
-from rbfcore._io.reading.header import names_a_map
-from rbfcore._io.reading.layout import DELIMITERS, TableLayout, find_layout
+from rbfcore._io.reading.formats import declared, fixed_width, geojson, parquet, workbook
+from rbfcore._io.reading.layout import DELIMITERS, TableLayout, find_layout, names_a_map
 from rbfcore._io.reading.lines import Lines, filled_lines
 from rbfcore._io.reading.positions import from_points, from_split_angles
 from rbfcore._io.reading.table import Dialect, InputTable
@@ -14,8 +13,8 @@ from rbfcore._io.reading.text import TextTable
 def _layout(lines: Lines, dialect: Dialect) -> TableLayout:
     delimiter = None if dialect.is_hint and dialect.delimiter in DELIMITERS else dialect.delimiter
     is_open = dialect.header is None
-    if is_open and (declared := tecplot.layout(lines) or surveys.gslib(lines) or surveys.geosoft(lines)):
-        return declared
+    if is_open and (found := declared.tecplot(lines) or declared.gslib(lines) or declared.geosoft(lines)):
+        return found
     lines = filled_lines(lines)
     aligned = fixed_width.layout(lines) if is_open and delimiter is None else None
     return aligned or find_layout(lines, delimiter, dialect.header)

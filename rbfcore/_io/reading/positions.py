@@ -18,7 +18,7 @@ from rbfcore._util.warning import warn
 
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?"
 _POINT = re.compile(
-    rf"(?:SRID=(\d+);)?POINT ?(ZM|Z|M)? ?(?:EMPTY|\( ?({_NUMBER}(?: {_NUMBER}){{1,3}}) ?\))", re.IGNORECASE
+    rf"(?i)(?:SRID=(\d+);)?POINT ?(ZM?|M)? ?(?:EMPTY|\( ?({_NUMBER}(?: {_NUMBER}){{1,3}}) ?\))"
 )
 _PARTS = (("m", "min", "mins", "minute", "minutes"), ("s", "sec", "secs", "second", "seconds"))
 _SIGNS = ({"E": 1, "EAST": 1, "W": -1, "WEST": -1}, {"N": 1, "NORTH": 1, "S": -1, "SOUTH": -1})

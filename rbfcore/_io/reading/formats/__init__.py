@@ -1,1 +1,1 @@
-"""One module for each format that declares its own names or geometry."""
+"""The formats of tables other than delimited text."""

@@ -6,8 +6,7 @@ import re
 import numpy as np
 
 from rbfcore._io.reading.cells import SPACES, is_measurement, is_missing, split
-from rbfcore._io.reading.header import names_a_map
-from rbfcore._io.reading.layout import TableLayout, find_delimiter, layout_of_rows
+from rbfcore._io.reading.layout import TableLayout, find_delimiter, layout_of_rows, names_a_map
 from rbfcore._io.reading.lines import Lines
 from rbfcore._io.reading.table import sampled_rows
 

@@ -1,4 +1,4 @@
-"""Tecplot's ASCII data: VARIABLES, then zones of rows or blocks. PIV programs write it too, often on one line."""
+"""Formats of text that declare their names in a way of their own: GSLIB, Geosoft XYZ and Tecplot."""
 
 import itertools
 import math
@@ -7,11 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbfcore._io.reading.layout import TableLayout, layout_of_rows
+from rbfcore._io.reading.cells import is_number, is_text, split
+from rbfcore._io.reading.layout import TableLayout, find_delimiter, find_layout, layout_of_rows, names_a_map
 from rbfcore._io.reading.lines import Lines, filled_lines
 from rbfcore._util.warning import warn
 
 _HEAD = 200
+# Geosoft's
+_MARKER = re.compile(r"(?i)\s*(line|li|tie|trend|base|test|random|special)[\s,]*[a-z]?\d[\w.:-]*[\s,]*")
+# GSLIB's
+_COUNT = re.compile(r"\s*(\d{1,4})(\s.*)?")  # the sizes of a grid may follow
+# Tecplot's
 _REMEDY = "save it with DATAPACKING=POINT"
 _QUOTED = r'"[^"]*"'
 _VARIABLES = re.compile(
@@ -19,6 +25,44 @@ _VARIABLES = re.compile(
 )
 _NAME = re.compile(r""""([^"]*)"|'([^']*)'|([^\s,]+)""")
 _NUMBERS = re.compile(r"\s*([-+.\d]|nan\b|inf\b)", re.IGNORECASE)
+
+
+def gslib(lines: Lines) -> TableLayout | None:
+    """Return the table of a GSLIB or Geo-EAS file: a title, the number of columns, a line for each name, and rows."""
+    found = _COUNT.fullmatch(lines[1]) if len(lines) > 2 else None
+    if not found or not 2 <= (width := int(found[1])) < len(lines) - 2:
+        return None
+    names = [lines[2 + column].strip() for column in range(width)]
+    if not all(name and not all(map(is_number, re.split(r"[\s,;]+", name)[:2])) for name in names[:2]):
+        return None
+    rows = filled_lines(lines.only(slice(2 + width, None)))
+    cells = rows[0].replace(",", " ").split() if len(rows) else []
+    is_like_a_row = [sum(map(is_number, re.split(r"[\s,;]+", name))) > 1 for name in names]
+    if len(cells) != width or 2 * sum(map(is_text, cells)) > width or 2 * sum(is_like_a_row) >= width:
+        return None
+    return layout_of_rows(rows, names)
+
+
+def geosoft(lines: Lines) -> TableLayout | None:
+    """Return the table of a Geosoft file: names in a comment after a slash, and "Line 10" over each run of rows."""
+    head = lines.only(slice(_HEAD))
+    if not any(_MARKER.fullmatch(line) or re.match(r"/(?!/)(\s|[^/]*$)", line) for line in head):
+        return None
+    slashed = np.flatnonzero(lines.leads == ord("/")).tolist()
+    markers = [index for index in lines.worded() if _MARKER.fullmatch(lines[index])]
+    rows = filled_lines(lines.without(slashed + markers))
+    if not len(rows):
+        return None
+    delimiter = find_delimiter(rows)
+    first = split(rows[0], delimiter)
+    above = [lines[index] for index in slashed if lines.numbers[index] < rows.numbers[0]]
+    # Two slashes are for the flight and the date.
+    readings = [split(line.lstrip(" /"), delimiter) for line in above[::-1] if not line.startswith("//")]
+    worded = [names for names in readings if all(is_text(n) and re.search(r"[^\W_]", n) for n in names)]
+    fitting = [names for names in worded if len(names) == len(first)]
+    if not fitting or all(map(is_text, first)):
+        return find_layout(rows, delimiter, None)
+    return layout_of_rows(rows, next(filter(names_a_map, fitting), fitting[0]), delimiter)
 
 
 def _cells(line: str) -> list[str]:
@@ -67,8 +111,8 @@ def _unwrapped(rows: Lines, width: int) -> Lines:
     return Lines.from_rows(rows.source, [flat[first : first + width] for first in firsts], numbers)
 
 
-def layout(lines: Lines) -> TableLayout | None:
-    """Return the table, if the file has this format."""
+def tecplot(lines: Lines) -> TableLayout | None:
+    """Return the table of a Tecplot file: VARIABLES, then zones of rows or blocks. PIV programs write it too."""
     if not any(re.search(r"(?i)(^|[\s,])VARIABLES\s*=", line) for line in lines.only(slice(_HEAD))):
         return None
     lines = filled_lines(lines)
