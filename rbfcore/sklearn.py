@@ -24,7 +24,9 @@ class RBFRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     Parameters
     ----------
-    method, kernel, degree, neighbors, rescale, geographic, period, anisotropy, limits, transform, outliers, threads
+    method, kernel, degree, neighbors, rescale, geographic, period, anisotropy, log_axes
+        As in `rbfcore.fit`.
+    limits, transform, outliers, threads
         As in `rbfcore.fit`.
     smoothing : float or "auto", default 0
         0 passes through the training data. For noisy data, use "auto".
@@ -47,6 +49,7 @@ class RBFRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     # For regressors that were pickled before these parameters existed.
     anisotropy: ArrayLike | str = "auto"
+    log_axes: ArrayLike | str = "auto"
     period: Any = None
     limits: tuple[float | None, float | None] | None = None
     outliers: str = "warn"
@@ -63,6 +66,7 @@ class RBFRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         geographic: bool = False,
         period: Any = None,
         anisotropy: ArrayLike | str = "auto",
+        log_axes: ArrayLike | str = "auto",
         limits: tuple[float | None, float | None] | None = None,
         transform: str | None = None,
         outliers: str = "warn",
@@ -77,6 +81,7 @@ class RBFRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.geographic = geographic
         self.period = period
         self.anisotropy = anisotropy
+        self.log_axes = log_axes
         self.limits = limits
         self.transform = transform
         self.outliers = outliers

@@ -10,7 +10,7 @@ from rbfcore._data.anisotropy import read_anisotropy
 from rbfcore._data.axes import Axes, read_axes
 from rbfcore._data.checks import read_data
 from rbfcore._data.inputs import Data
-from rbfcore._data.options import is_auto, read_degree, read_kernel, read_neighbors
+from rbfcore._data.options import is_auto, read_degree, read_kernel, read_log_axes, read_neighbors
 from rbfcore._data.request import OUTLIER_POLICIES, Request
 from rbfcore._data.transforms import choose_transform
 from rbfcore._data.value_map import read_value_map
@@ -32,6 +32,7 @@ def fit(
     geographic: bool = False,
     period: Any = None,
     anisotropy: ArrayLike | str = "auto",
+    log_axes: ArrayLike | str = "auto",
     limits: tuple[float | None, float | None] | None = None,
     transform: str | None = None,
     outliers: str = "warn",
@@ -52,8 +53,8 @@ def fit(
         "auto" is "dense" for small data, then "patches" in up to five dimensions (three with a given kernel)
         and "local" beyond.
     kernel : str or rbfcore.kernels.Kernel
-        "auto" chooses a polyharmonic spline, up to r⁹, and rougher ones wherever the data do not support it.
-        With smoothing="auto" it may choose a Matérn kernel. A kernel without `epsilon` has it chosen.
+        "auto" chooses among the polyharmonic splines, the Matérn kernels, the inverse quadratic and the Gaussian,
+        and uses rougher kernels wherever the data do not support its choice. A kernel without `epsilon` has it chosen.
     degree : int or "auto"
         Of the added polynomial; -1 for none. With a given kernel, "auto" is the least that it needs, and
         at least 0.
@@ -72,6 +73,10 @@ def fit(
         The A of the distance ‖A(x − y)‖, after any rescaling; it is scaled to determinant 1. "auto" learns it
         if `kernel` is "auto" and `smoothing` is 0 or "auto", and uses it if it clearly wins. True does so
         with any kernel and smoothing, and False never.
+    log_axes : "auto", False or (d,) bools
+        The axes to measure by their logarithms, as suits a table that spans decades. "auto" tries that for
+        positive axes wherever the kernel and the anisotropy are learned, and keeps it if it clearly wins.
+        Below the smallest datum the logarithm goes on as a straight line, so every target has a value.
     limits : (low, high), optional
         Results are clipped to them, and have derivatives of 0 where they are. Either may be None.
         Values outside them are an error.
@@ -119,7 +124,17 @@ def fit(
     """
     runner = Runner(threads, progress)
     request = read_request(
-        method, kernel, degree, smoothing, neighbors, period, anisotropy, limits, transform, outliers
+        method,
+        kernel,
+        degree,
+        smoothing,
+        neighbors,
+        period,
+        anisotropy,
+        log_axes,
+        limits,
+        transform,
+        outliers,
     )
     data, axes = read_fit_data(points, values, smoothing, nan_policy)
     return fit_model(data, choose_transform(data.points, rescale, geographic), request, runner, axes)
@@ -140,6 +155,7 @@ def read_request(
     neighbors: Any,
     period: Any,
     anisotropy: Any,
+    log_axes: Any,
     limits: Any,
     transform: Any,
     outliers: Any,
@@ -159,6 +175,7 @@ def read_request(
         method,
         auto_smoothing=is_auto(smoothing),
         anisotropy=read_anisotropy(anisotropy),
+        log_axes=read_log_axes(log_axes),
         value_map=read_value_map(limits, transform),
         outliers=outliers,
         period=period,

@@ -19,20 +19,22 @@ from rbfcore._model.approximant import Approximant, Guardable
 from rbfcore._model.data_range import DataRange
 from rbfcore._model.field import Field
 from rbfcore._model.fit_checks import Misfit, Region, check_skill
-from rbfcore._selection.among_data import supported
-from rbfcore._selection.choose import check_given_shape
-from rbfcore._selection.metric import Selection, settle_metric, sites_in
+from rbfcore._selection.choose import narrower
+from rbfcore._selection.named_kernel import check_given_shape
+from rbfcore._selection.selection import Selection, select, sites_in
 from rbfcore._util import tuning
 from rbfcore._util.parallel import Runner
-
-_TRY_PATCHES = 1e-8  # a dense fit's misfit, as a share of the values' range
+from rbfcore.kernels import Polyharmonic
 
 
 def method_for(count: int, dimension: int, request: Request) -> str:
     """Return the method that the request names, or that "auto" stands for."""
     if request.method != "auto":
         return request.method
-    if count <= (request.neighbors or tuning.DENSE_UP_TO.get(dimension, tuning.DENSE_LIMIT)):
+    most_dense = tuning.DENSE_UP_TO.get(dimension, tuning.DENSE_LIMIT)
+    if request.kernel is None and not request.auto_smoothing and dimension in (2, 3):
+        most_dense //= 2  # the guard solves several systems more
+    if count <= (request.neighbors or most_dense):
         return "dense"
     most = MAX_PATCH_DIMENSION if request.kernel is None and request.neighbors is None else 3
     is_too_few = request.neighbors is not None and request.neighbors < least_patch(dimension)
@@ -74,7 +76,9 @@ def fit_field(
         if approximant.is_checked:
             _check_misfit(approximant, sites.smoothed(amount), data_range, request, runner, region)
         if selection is not None and is_selected and request.kernel is None and not has_trend:
-            check_skill(approximant, sites.values, selection.errors.left_out, runner)
+            check_skill(
+                approximant, sites.values, selection.validator.errors(selection.best).left_out, runner
+            )
     return Field(
         approximant,
         data.points.shape[1],
@@ -115,7 +119,7 @@ def _select(
         request = dataclasses.replace(request, anisotropy=False)
     if _has_trend(method, dimension, request) or not METHODS[method].is_selected:
         method = "patches" if dimension <= 3 else "local"
-    return settle_metric(data, coordinates, method, request, runner)
+    return select(data, coordinates, method, request, runner)
 
 
 def _frozen(selection: Selection, method: str, runner: Runner) -> Choice:
@@ -127,21 +131,37 @@ def _frozen(selection: Selection, method: str, runner: Runner) -> Choice:
         return dataclasses.replace(asked, smoothing=amount)
     if not request.left_open:
         return asked
-    best = selection.best
-    if request.chooses_degree and sites.dimension <= MAX_PATCH_DIMENSION:
-        best = supported(best, sites, request.derivative_order, coordinates.project, runner)
+    best = selection.safe_best
     return Choice.of(request, method, coordinates, best.kernel, best.degree, best.smoothing)
 
 
 def solve(sites: Sites, choice: Choice, request: Request, runner: Runner) -> Approximant:
     """Return the method's fit, guarded if its kernel was chosen."""
     fitted = METHODS[choice.method].fit(sites, choice, runner)
-    if request.method == "auto" and choice.method == "dense" and sites.dimension <= 3 and len(sites) > 100:
+
+    def misses(most: float) -> bool:
         data_range = DataRange.of(sites.tree.low, sites.tree.high, sites.values)
-        misfit = Misfit.of(fitted, sites.values, sites.smoothing, sites.rows, data_range, runner)
-        if not misfit.share <= _TRY_PATCHES:  # their small systems lose fewer digits to rounding
-            same = Choice("patches", choice.coordinates, fitted.kernel, fitted.degree)
-            fitted = METHODS["patches"].fit(sites, same, runner)
+        return (
+            not Misfit.of(fitted, sites.values, sites.smoothing, sites.rows, data_range, runner).share <= most
+        )
+
+    is_flat = choice.is_guarded and METHODS[choice.method].is_selected and not fitted.kernel.is_spline
+    may_split = (
+        request.method == "auto" and choice.method == "dense" and sites.dimension <= 3 and len(sites) > 100
+    )
+    if is_flat and sites.smoothing is None:
+        # The shape was tried on a sample of the points and columns, or on other values altogether.
+        for kernel in (narrower(fitted.kernel), narrower(fitted.kernel, 3), Polyharmonic(3)):
+            if not misses(5 * tuning.MISFIT):
+                break
+            degree = max(fitted.degree, kernel.min_degree) if request.degree is None else fitted.degree
+            choice = dataclasses.replace(choice, kernel=kernel, degree=degree)
+            fitted = METHODS[choice.method].fit(sites, choice, runner)
+    elif may_split and misses(
+        tuning.MISFIT / 10
+    ):  # the small systems of patches lose fewer digits to rounding
+        same = Choice("patches", choice.coordinates, fitted.kernel, fitted.degree)
+        fitted = METHODS["patches"].fit(sites, same, runner)
     if choice.is_guarded and isinstance(fitted, Guardable):
         return guard(fitted, sites, request.derivative_order, choice.coordinates.project, runner)
     return fitted

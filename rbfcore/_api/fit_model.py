@@ -13,7 +13,7 @@ from rbfcore._data.axes import PLAIN_AXES, Axes
 from rbfcore._data.columns import for_each_part, split_by_gaps, take_entries
 from rbfcore._data.inputs import Data, ValueShape, all_finite, refuse_gaps, require_data, with_gaps
 from rbfcore._data.options import read_period
-from rbfcore._data.request import Choice, Request
+from rbfcore._data.request import Choice, Request, with_log_axes
 from rbfcore._data.screening import screen, switched_on
 from rbfcore._data.seams import Seams, margins_for, with_images
 from rbfcore._data.times import in_seconds
@@ -25,11 +25,11 @@ from rbfcore._model.context import Context, NewValues
 from rbfcore._model.field import Field
 from rbfcore._model.model import Model
 from rbfcore._selection.likeness import alike_entries
-from rbfcore._selection.metric import learns_anisotropy
+from rbfcore._selection.selection import learns_metric
 from rbfcore._solvers.neighborhoods import default_patch_size
 from rbfcore._util.arrays import Indices
 from rbfcore._util.parallel import Runner
-from rbfcore._util.stored import Stored
+from rbfcore._util.stored import NEEDS_VERSION_3, Stored
 from rbfcore.kernels import Kernel
 
 _SMALL = 2000  # points, up to which fields are fitted side by side
@@ -53,6 +53,10 @@ def fit_model(
         coordinates = _periodic_coordinates(coordinates, box)
     if request.period is not None:
         request = dataclasses.replace(request, period=None if box is None else box.as_given)
+    if request.log_axes:
+        coordinates = with_log_axes(
+            coordinates, request, np.array([data.points.min(axis=0), data.points.max(axis=0)])
+        )
     has_gaps = not all_finite(data.values)
     if request.method != "auto" and not has_gaps:  # before the search for outliers takes time and memory
         dimension = coordinates.working_dimension(data.points.shape[1])
@@ -96,19 +100,19 @@ class FitRecipe:
         parts = self._parts(fitted, request, runner) if like is None else _parts_like(fitted, like, context)
         parts.sort(key=lambda part: part.entries[0])
         entries = tuple(part.entries for part in parts)
-        is_kept = len(parts) > 1 or self.box is not None or self.takes_gaps or request.outliers == "omit"
         context = dataclasses.replace(
             context,
             value_shape=data.value_shape,
             labels=data.labels,
             outliers=outliers,
             entries=entries if len(parts) > 1 else None,
-            refitter=self._to_keep() if is_kept else None,
+            refitter=None,
         )
 
         def fit_part(number: int, inner: Runner) -> Field:
             _, own, old = parts[number]
-            if old is not None and np.array_equal(old.rows.used(), own.row_numbers()):
+            is_alike = old is not None and np.array_equal(old.rows.used(), own.row_numbers())
+            if old is not None and is_alike and not _may_be_too_flat(old, request):
                 return old.refit(own.table(), own.value_shape, inner)
             choice = None if old is None else _choice_of(old, request)
             if self.box is None:
@@ -124,6 +128,9 @@ class FitRecipe:
         fields = for_each_part(fit_part, entries, context.name, runner, are_small=are_small, label="fitting")
         if used is not data:
             fields = [dataclasses.replace(field, smoothing=given_smoothing(data)) for field in fields]
+        may_change = len(parts) > 1 or self.box is not None or self.takes_gaps or request.outliers == "omit"
+        if may_change or _may_be_too_flat(fields[0], request):
+            context = dataclasses.replace(context, refitter=self._to_keep())
         return fields, context
 
     def _fit_with_images(
@@ -164,7 +171,7 @@ class FitRecipe:
             groups: list[Indices] = [np.arange(1)]
             if len(entries) > 1:
                 is_smoothed = part.smoothing is not None
-                learns = learns_anisotropy(request, self.coordinates, part.points.shape[1], is_smoothed)
+                learns = learns_metric(request, self.coordinates, part.points.shape[1], is_smoothed)
                 placed = (
                     part if self.box is None else dataclasses.replace(part, points=self.box.wrap(part.points))
                 )
@@ -205,6 +212,7 @@ class FitRecipe:
             "anisotropy": asked if isinstance(asked, np.ndarray) else None,
             "takes_gaps": int(self.takes_gaps),
             "box": None if self.box is None else {"low": self.box.low, "periods": self.box.periods},
+            **({} if request.log_axes is None else {**NEEDS_VERSION_3, "fixes_log_axes": 1}),
         }
 
     @classmethod
@@ -233,6 +241,7 @@ class FitRecipe:
             anisotropy=stored.floats("anisotropy", dimension, dimension)
             if stored.has("anisotropy")
             else learns,
+            log_axes=() if stored.has("fixes_log_axes") else None,
             period=None if box is None else box.as_given,
         )
         data = Data(points, np.empty((len(points), 0)), ValueShape((0,)), smoothing, rows, given)
@@ -250,6 +259,12 @@ def _parts_like(data: Data, fields: list[Field], context: Context) -> list[Part]
         own = np.sort(every[entries])
         parts += [Part(own[some], part, old) for some, part in split_by_gaps(take_entries(data, own))]
     return parts
+
+
+def _may_be_too_flat(field: Field, request: Request) -> bool:
+    """Tell whether a field's kernel has a shape that was chosen for its values, and may not pass through others."""
+    is_chosen = request.kernel is None and METHODS[field.approximant.method].is_selected
+    return is_chosen and not field.approximant.kernel.is_spline and not np.any(field.smoothing)
 
 
 def _choice_of(field: Field, request: Request) -> Choice | None:

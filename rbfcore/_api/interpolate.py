@@ -35,6 +35,7 @@ def interpolate(
     geographic: bool = False,
     period: Any = None,
     anisotropy: ArrayLike | str = "auto",
+    log_axes: ArrayLike | str = "auto",
     limits: tuple[float | None, float | None] | None = None,
     transform: str | None = None,
     outliers: str = "warn",
@@ -53,7 +54,7 @@ def interpolate(
         As in a call of a `Model`. An automatic kernel is then one that is smooth enough for it.
     method : str
         As in `fit`, or "implicit" for Algorithm 2 of `implicit`.
-    kernel, degree, smoothing, neighbors, rescale, geographic, period, anisotropy
+    kernel, degree, smoothing, neighbors, rescale, geographic, period, anisotropy, log_axes
         As in `fit`.
     limits, transform, outliers, nan_policy, threads, progress
         As in `fit`.
@@ -82,12 +83,23 @@ def interpolate(
         refuse_explicit_options(derivative, smoothing)
         method = "auto"
     request = read_request(
-        method, kernel, degree, smoothing, neighbors, period, anisotropy, limits, transform, outliers
+        method,
+        kernel,
+        degree,
+        smoothing,
+        neighbors,
+        period,
+        anisotropy,
+        log_axes,
+        limits,
+        transform,
+        outliers,
     )
     if is_implicit and request.anisotropy is not None and request.anisotropy is not False:
         raise ValueError("method='implicit' has no anisotropy; use the default method")
-    if is_implicit and period is not None:
-        raise ValueError("method='implicit' cannot honour period; use the default method")
+    if is_implicit and (period is not None or any(request.log_axes or ())):
+        name = "log_axes" if period is None else "period"
+        raise ValueError(f"method='implicit' cannot honour {name}; use the default method")
     data, axes = read_fit_data(points, values, smoothing, nan_policy)
     coordinates = choose_transform(data.points, rescale, geographic)
     table, shape = axes.read_targets(targets, data.points.shape[1])

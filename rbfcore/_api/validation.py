@@ -14,7 +14,7 @@ from rbfcore._data.options import read_degree, read_kernel, resolve_degree
 from rbfcore._data.proportions import RESCALE_HINT, check_proportions
 from rbfcore._data.request import Request
 from rbfcore._data.sites import gather_sites
-from rbfcore._selection.choose import best_shape
+from rbfcore._selection.named_kernel import best_shape
 from rbfcore._solvers.dense import check_dense_size, cross_validate
 from rbfcore._util.arrays import Floats, Values
 from rbfcore._util.parallel import Runner

@@ -19,7 +19,7 @@ def is_indefinite(kernel: Kernel, degree: int) -> bool:
     return kernel.is_spline and degree < kernel.min_degree
 
 
-def kernel_rate(kernel: Kernel, degree: int, scale: float) -> float:
+def kernel_rate(kernel: Kernel, degree: int, scale: Any) -> Any:
     """Return the kernel's argument per unit of distance, in a subdomain of this scale."""
     assert kernel.epsilon is not None
     return 1 / scale if is_scale_free(kernel, degree) else kernel.epsilon

@@ -60,6 +60,9 @@ def add_arguments(parser: ArgumentParser, methods: list[str]) -> None:
     add("--rescale", action="store_true", help="give each axis the same range, as when their units differ")
     add("--geographic", action="store_true", help="the coordinates are longitude and latitude, on a sphere")
     add("--anisotropy", nargs="*", default=["auto"], metavar="A", help="auto, true, false, or a matrix")
+    add(
+        "--log-axes", nargs="+", metavar="NAME", help="measure these coordinates by their logarithms; or none"
+    )
     add("--period", nargs="+", type=_number_or_none, metavar="P", help="or none, for each axis, as 360 none")
     add("--limits", nargs=2, type=_number_or_none, metavar=("LOW", "HIGH"), help="of the result, as 0 none")
     add("--transform", choices=["log"], help="fit the logarithm of the values")

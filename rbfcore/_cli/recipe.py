@@ -72,8 +72,9 @@ def read_recipe(options: Namespace) -> Recipe:
     anisotropy = _anisotropy(options.anisotropy)
     if options.method == "implicit" and not (is_auto(anisotropy) or anisotropy is False):
         raise ValueError("--method implicit has no --anisotropy; use the default method")
-    if options.method == "implicit" and options.period:
-        raise ValueError("--method implicit has no --period; use the default method")
+    if options.method == "implicit" and (options.period or options.log_axes):
+        name = "period" if options.period else "log-axes"
+        raise ValueError(f"--method implicit has no --{name}; use the default method")
     return Recipe(
         read_request(
             method,
@@ -83,6 +84,7 @@ def read_recipe(options: Namespace) -> Recipe:
             options.neighbors,
             options.period,
             anisotropy,
+            "auto",
             options.limits,
             options.transform,
             options.outliers,

@@ -68,11 +68,21 @@ class Survey:
         if isinstance(self.origin, Model):
             return self.origin
         request = dataclasses.replace(recipe.request, derivative_order=derivative_order)
+        if options.log_axes:
+            request = dataclasses.replace(request, log_axes=_log_axes(options.log_axes, names))
         coordinates = choose_transform(self.points, options.rescale, options.geographic)
         with warnings.catch_warnings():
             if self.has_explained_repeats:  # the library would advise smoothing them
                 warnings.filterwarnings("ignore", ".*repeated, or nearly so")
             return fit_model(self.origin, coordinates, request, recipe.runner, Axes.named(names))
+
+
+def _log_axes(words: list[str], names: list[str]) -> tuple[bool, ...]:
+    if unknown := [word for word in words if word not in (*names, "none")]:
+        raise ValueError(
+            f"--log-axes takes none, or some of the coordinates {', '.join(names)}, not {unknown[0]!r}"
+        )
+    return tuple(name in words for name in names)
 
 
 class Places(NamedTuple):

@@ -17,8 +17,14 @@ from rbfcore._data.request import Request
 from rbfcore._data.seams import margins_for, with_images
 from rbfcore._data.sites import Sites, gather_sites
 from rbfcore._model.field import Field
-from rbfcore._selection.choose import candidates, complete, make_validator
-from rbfcore._selection.cross_validation import CrossValidator, DenseValidator, Hyperparameters
+from rbfcore._selection.choose import candidates
+from rbfcore._selection.cross_validation import (
+    CrossValidator,
+    DenseValidator,
+    Hyperparameters,
+    make_validator,
+)
+from rbfcore._selection.named_kernel import complete
 from rbfcore._solvers.neighborhoods import default_patch_size
 from rbfcore._util.arrays import Floats
 from rbfcore._util.parallel import ALONE, Runner

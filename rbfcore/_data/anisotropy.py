@@ -42,6 +42,7 @@ class Anisotropic(CoordinateTransform):
 
     def __init__(self, base: CoordinateTransform, matrix: Floats, origin: Floats) -> None:
         self.base, self.anisotropy, self.origin = base, matrix, origin
+        self.log_axes = base.log_axes
 
     def forward(self, points: Floats) -> Floats:
         return self.stretch(self.base.forward(points))
@@ -79,7 +80,9 @@ class Anisotropic(CoordinateTransform):
         ]
         shown = lengths if len(lengths) <= 4 else [lengths[0], "...", lengths[-1]]
         return {
-            "anisotropy": "lengths of " + ", ".join(shown) + " when rescaled" * (not self.base.is_identity)
+            "anisotropy": "lengths of "
+            + ", ".join(shown)
+            + ("" if self.base.is_identity else " when rescaled")
         }
 
     def state(self) -> dict[str, Any]:

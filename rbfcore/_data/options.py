@@ -49,6 +49,18 @@ def read_neighbors(neighbors: Any) -> int | None:
     return None if neighbors is None else whole_number(neighbors, "neighbors", 1, ", or None")
 
 
+def read_log_axes(log_axes: Any) -> tuple[bool, ...] | None:
+    """Return None for "auto", and otherwise a flag for each axis, or none at all for False."""
+    if is_auto(log_axes):
+        return None
+    flags = np.asarray(log_axes) if isinstance(log_axes, Sequence | np.ndarray | bool | np.bool_) else None
+    if flags is None or flags.dtype != bool or flags.ndim > 1:
+        raise ValueError(
+            f"log_axes must be 'auto', False, or True or False for each axis, such as (True, False); got {log_axes!r}"
+        )
+    return () if flags.ndim == 0 and not flags else tuple(np.atleast_1d(flags).tolist())
+
+
 def read_period(period: Any, dimension: int) -> Floats | None:
     """Return each axis's period, with 0 where it has none; or None if no axis has one."""
     if period is None:

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from rbfcore._data.transforms import CoordinateTransform
+import numpy as np
+
+from rbfcore._data.transforms import CoordinateTransform, Geographic, Logarithmic
 from rbfcore._data.value_map import NO_MAP, ValueMap
 from rbfcore._util.arrays import Floats
 from rbfcore.kernels import Kernel
@@ -22,6 +24,7 @@ class Request:
     auto_smoothing: bool = False
     derivative_order: int = 0  # of what will be asked of the fit, where that is known
     anisotropy: bool | Floats | None = None
+    log_axes: tuple[bool, ...] | None = None  # empty for False
     value_map: ValueMap = NO_MAP
     outliers: str = "warn"
     period: Any = None  # as given, since only the points tell what it may be
@@ -70,3 +73,23 @@ class Choice:
             degree = request.degree
         kernel, is_guarded = kernel or request.kernel, request.kernel is None
         return cls(method, coordinates, kernel, degree, smoothing, request.neighbors, is_guarded)
+
+
+def with_log_axes(coordinates: CoordinateTransform, request: Request, box: Floats) -> CoordinateTransform:
+    """Return the transform with the logarithms that a request names, for points in a box."""
+    axes, dimension = np.array(request.log_axes or [], bool), box.shape[1]
+    if len(axes) not in (0, dimension):
+        raise ValueError(
+            f"log_axes must have True or False for each of the {dimension} axes, not for {len(axes)}"
+        )
+    if not axes.any():
+        return coordinates
+    if isinstance(coordinates, Geographic):
+        raise ValueError(
+            "log_axes and geographic cannot be combined: degrees have no logarithm; leave one out"
+        )
+    if any(is_log and length for is_log, length in zip(axes, request.period or [], strict=False)):
+        raise ValueError(
+            "an axis cannot have both a period and a logarithm; leave it out of log_axes or period"
+        )
+    return Logarithmic.over(coordinates, axes, box)

@@ -7,10 +7,11 @@ import numpy as np
 
 from rbfcore._basis.operators import Operator, Partial
 from rbfcore._data.inputs import Data
-from rbfcore._util.arrays import Floats
-from rbfcore._util.stored import Stored
+from rbfcore._util.arrays import Floats, Mask
+from rbfcore._util.stored import NEEDS_VERSION_3, Stored
 
 _DEGREE = np.pi / 180
+_LARGEST = float(np.finfo(float).max)
 ROUNDING = 1e-14
 
 
@@ -20,6 +21,7 @@ class CoordinateTransform:
     name = "plain"
     is_identity = True
     anisotropy: Floats | None = None
+    log_axes: tuple[int, ...] = ()
 
     def forward(self, points: Floats) -> Floats:
         """Return finite points in working coordinates."""
@@ -127,6 +129,63 @@ class Geographic(CoordinateTransform):
         return Operator.of_terms(terms)
 
 
+class Logarithmic(CoordinateTransform):
+    """Some axes by their logarithms, before any rescaling. Below the `least` datum the map goes on along its tangent.
+
+    `least` is 0 along the other axes.
+    """
+
+    name, is_identity = "logarithmic", False
+
+    def __init__(self, least: Floats, rest: CoordinateTransform) -> None:
+        self.least, self.rest = least, rest
+        self.log_axes = tuple(np.flatnonzero(least).tolist())
+
+    @classmethod
+    def over(cls, rest: CoordinateTransform, axes: Mask, box: Floats, rescales: bool = True) -> "Logarithmic":
+        """Return the transform for points in a box. If it `rescales` with the rest, the logarithms span 1."""
+        if len(bad := np.flatnonzero(axes & (box[0] <= 0))):
+            raise ValueError(
+                f"log_axes needs positive coordinates, but axis {bad[0]} of the points goes down to "
+                f"{box[0, bad[0]]:g}; shift that axis, or leave it out of log_axes"
+            )
+        low, high = np.where(axes, box, 1.0)
+        if isinstance(rest, Rescaled):
+            logs = Rescaled.between(np.log(low), np.log(high if rescales else low))
+            rest = Rescaled(np.where(axes, logs.low, rest.low), np.where(axes, logs.span, rest.span))
+        return cls(low * axes, rest)
+
+    def forward(self, points: Floats) -> Floats:
+        mapped = np.array(points, np.float64, order="C")
+        for axis in self.log_axes:
+            above = np.maximum(mapped[:, axis], self.least[axis])
+            with np.errstate(over="ignore"):
+                mapped[:, axis] = np.log(above) + np.maximum((mapped[:, axis] - above) / above, -_LARGEST)
+        return self.rest.forward(mapped)
+
+    def pull_back(self, operator: Operator, targets: Floats) -> Operator:
+        if operator.order == 0:
+            return operator
+        # Each axis's first and second derivatives. The last column stands for no differentiation.
+        slopes, bends = np.ones((len(targets), len(self.least) + 1)), np.zeros(targets.shape)
+        for axis in self.log_axes:
+            slopes[:, axis] = 1 / np.maximum(targets[:, axis], self.least[axis])
+            bends[:, axis] = np.where(targets[:, axis] >= self.least[axis], -(slopes[:, axis] ** 2), 0)
+        terms: dict[Partial, Any] = {}
+        for index, (first, second) in enumerate(operator.partials.tolist()):
+            factors = {(first, second): slopes[:, first] * slopes[:, second]}
+            if first == second and first in self.log_axes:
+                factors[first, -1] = bends[:, first]
+            for partial, factor in factors.items():
+                terms[partial] = (
+                    terms.get(partial, 0.0) + factor[:, None] * operator.coefficients[:, :, index]
+                )
+        return self.rest.pull_back(Operator.of_terms(terms), targets)
+
+    def state(self) -> dict[str, Any]:
+        return {"name": self.name, **NEEDS_VERSION_3, "least": self.least, "rest": self.rest.state()}
+
+
 def choose_transform(points: Floats, rescale: Any, geographic: Any) -> CoordinateTransform:
     """Return the transform that the `rescale` and `geographic` arguments ask for."""
     for name, flag in (("rescale", rescale), ("geographic", geographic)):
@@ -147,6 +206,13 @@ def choose_transform(points: Floats, rescale: Any, geographic: Any) -> Coordinat
 
 def restore_transform(stored: Stored, dimension: int) -> CoordinateTransform:
     name = stored.text("name")
+    if name == Logarithmic.name:
+        least, rest = stored.floats("least", dimension), restore_transform(stored.part("rest"), dimension)
+        stored.require(least.min() >= 0 and least.any(), "no axis is logarithmic")
+        stored.require(
+            rest.is_identity or isinstance(rest, Rescaled), "a logarithm is followed by the wrong frame"
+        )
+        return Logarithmic(least, rest)
     if name == Rescaled.name:
         span = stored.floats("span", dimension)
         stored.require((span > 0).all(), "a span is not positive")

@@ -175,21 +175,38 @@ class Tree:
         )  # 1.59 in a volume, 4 on a curve
 
     @functools.cached_property
-    def is_curve(self) -> bool:
-        """Whether the points follow one curve: the shortest tree that joins a sample has no branch and no leap."""
-        from scipy.sparse import csgraph, csr_array
-
-        sample = self.points[self.sample(64)]
-        # Sparse, since SciPy takes a dense entry below 1e-8 for no edge.
-        distances = csr_array(np.linalg.norm(sample[:, None] - sample, axis=2))
-        edges = csgraph.minimum_spanning_tree(distances).tocoo()
-        degrees = np.bincount(np.r_[edges.row, edges.col], minlength=1)
-        return bool(degrees.max() <= 2 and edges.data.max(initial=0) < 0.2 * edges.data.sum())
+    def fills_space(self) -> bool:
+        """Whether the points have no gaps, and lie near no curve or surface in any units."""
+        if self.has_gaps or self.is_surface or not (self.high > self.low).all():
+            return False
+        sample = (self.points[self.sample(64)] - self.low) / (self.high - self.low)
+        sample -= sample.mean(axis=0)
+        sizes = np.linalg.eigvalsh(sample.T @ sample)
+        return bool(sizes[0] > 0.03 * sizes[-1]) and not is_curve(sample)
 
     @functools.cached_property
     def has_gaps(self) -> bool:
         """Whether most places are farther from the data than the data are from each other, as with tracks."""
         return bool(self.gaps[len(self.gaps) // 2] > 0.8 * self.spacing())
+
+
+def is_curve(points: Floats) -> bool:
+    """Tell whether a few points follow one curve: the shortest tree that joins them has no branch and no leap."""
+    if points.shape[1] == 1:
+        return False  # there is nothing beside it
+    distances = np.linalg.norm(points[:, None] - points, axis=2)
+    reach, via = distances[0].copy(), np.zeros(len(points), int)
+    is_joined, degrees, edges = np.arange(len(points)) == 0, np.zeros(len(points), int), []
+    while (
+        not is_joined.all() and degrees.max() <= 2
+    ):  # Prim's algorithm, which most data end within a few steps
+        new = int(np.where(is_joined, np.inf, reach).argmin())
+        edges.append(reach[new])
+        is_joined[new] = True
+        degrees[[new, via[new]]] += 1
+        via[distances[new] < reach] = new
+        reach = np.minimum(reach, distances[new])
+    return bool(degrees.max() <= 2 and max(edges, default=0) < 0.2 * sum(edges))
 
 
 def stored_tree(points: Floats) -> Tree:

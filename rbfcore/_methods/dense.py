@@ -10,6 +10,7 @@ import numpy as np
 from _rbfcore.cover import MAX_DIMENSION
 from rbfcore._basis.expansions import Basis, Expansion
 from rbfcore._basis.operators import IDENTITY
+from rbfcore._basis.spaces import kernel_rate
 from rbfcore._data.options import resolve_degree
 from rbfcore._data.request import Choice, Request
 from rbfcore._data.sites import Sites
@@ -20,7 +21,7 @@ from rbfcore._solvers.dense import DenseSystem, check_dense_size, cross_validate
 from rbfcore._solvers.error_bars import ErrorBars, HeldOutErrorBars
 from rbfcore._solvers.neighborhoods import default_patch_size
 from rbfcore._solvers.subdomains import LocalSystems, Subdomains, process_deviation
-from rbfcore._solvers.support import Probe, Spline
+from rbfcore._solvers.support import Probe, Spline, as_spline
 from rbfcore._util.arrays import Floats, Indices
 from rbfcore._util.parallel import Runner
 from rbfcore._util.stored import Stored
@@ -82,7 +83,7 @@ class Dense(Guardable):
         )
         whole = Subdomains.of_rows(np.arange(len(self.values), dtype=np.int32)[None])
         sigma = process_deviation(whole, self.values, fit.expansion.kernel_part)[0]
-        sigma /= fit.expansion.basis.scale ** (fit.kernel.spline_power / 2)
+        sigma *= kernel_rate(fit.kernel, fit.degree, fit.expansion.basis.scale) ** (as_spline(fit.kernel) / 2)
 
         def probe(balls: Indices, places: Floats) -> tuple[Floats, Floats]:
             fitted = fit.evaluate(places.reshape(-1, places.shape[2]), IDENTITY.partials, runner)

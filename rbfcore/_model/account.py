@@ -78,10 +78,12 @@ def account(fields: Sequence[Field], context: Context, centers: int, loo_error: 
         for name, length in zip(names, request.period or (), strict=False)
         if length
     ]
+    logs = sorted({axis for field in fields for axis in field.coordinates.log_axes})
     fate = "omitted" if request.outliers == "omit" else "kept"
     lines = [
         *(_choices(fields[0]).items() if len(fields) == 1 else _several(fields, context)),
         ("axes", ", ".join(axes.names or ())),
+        ("logarithmic", ", ".join(names[axis] for axis in logs)),
         ("in seconds", ", ".join(timed)),
         ("period", ", ".join(periods)),
         *request.value_map.details().items(),

@@ -16,7 +16,7 @@ from rbfcore import kernels
 from rbfcore._util.files import FilePath, replacing
 from rbfcore._util.memory import require_memory
 
-FORMAT, VERSION = "rbfcore model", 2
+FORMAT, VERSION = "rbfcore model", 3
 _DESCRIPTION = "model.json"
 _PIECE = 1 << 24  # bytes
 # What zipfile, json and NumPy's reader of headers raise when they are fed arbitrary bytes.

@@ -40,7 +40,7 @@ class Model:
 
     A model never changes, can be pickled, and can be called from many threads at once.
     Printing it shows what was chosen. Where columns of values have their own choices, it shows them all,
-    and `method`, `kernel`, `degree`, `smoothing` and `anisotropy` are those that most columns share.
+    and `method`, `kernel`, `degree`, `smoothing`, `anisotropy` and `log_axes` are those that most columns share.
 
     Attributes
     ----------
@@ -51,6 +51,8 @@ class Model:
     smoothing : float or (N,) ndarray
     anisotropy : (d, d) ndarray or None
         The A of the distance ‖A(x − y)‖, after any rescaling, with determinant 1; None if isotropic.
+    log_axes : tuple of bool
+        For each axis, whether distances are measured by its logarithm.
     centers : (n, d) ndarray
         Where the kernels sit. For an interpolant these are the points that some column used, less repeats.
     outliers : ndarray of int
@@ -149,6 +151,10 @@ class Model:
     def anisotropy(self) -> Floats | None:
         matrix = self._main.coordinates.anisotropy
         return None if matrix is None else _read_only(matrix)
+
+    @property
+    def log_axes(self) -> tuple[bool, ...]:
+        return tuple(axis in self._main.coordinates.log_axes for axis in range(self._main.dimension))
 
     @property
     def outliers(self) -> Indices:

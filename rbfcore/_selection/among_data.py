@@ -8,11 +8,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from _rbfcore.cover import MAX_DIMENSION
 from rbfcore._data.sites import Sites
 from rbfcore._selection.cross_validation import Hyperparameters
 from rbfcore._solvers.neighborhoods import default_patch_size, far_count, neighborhoods
 from rbfcore._solvers.subdomains import LocalSystems
-from rbfcore._solvers.support import Judge, Probe, Spline, ladder, probe_subdomains, roughest_with
+from rbfcore._solvers.support import Judge, Probe, Spline, is_guarded, ladder, probe_subdomains, roughest_with
 from rbfcore._util import tuning
 from rbfcore._util.arrays import Floats
 from rbfcore._util.parallel import Runner
@@ -22,9 +23,10 @@ def supported(
     choice: Hyperparameters, sites: Sites, order: int, project: Callable[[Floats], Floats], runner: Runner
 ) -> Hyperparameters:
     """Return the choice, or the smoothest rougher one that passes in enough balls among the sites."""
-    if not (
-        choice.kernel.is_spline and choice.kernel.spline_power >= 2 and choice.degree >= 1 and len(sites) > 1
-    ):
+    kernel = choice.kernel
+    if not (kernel.spline_power >= 2 and is_guarded(kernel, choice.degree, bool(choice.smoothing))):
+        return choice
+    if len(sites) == 1 or sites.dimension > MAX_DIMENSION or sites.tree.fills_space:
         return choice
     sites, tree = sites.smoothed(choice.smoothing), sites.tree
     # Half the balls are in the gaps, and half on the data, where a surface leaves the slope across it open.
@@ -46,7 +48,8 @@ def supported(
         centers, radii, np.arange(len(centers)), is_strict=True
     )
     roughest = roughest_with(order, splines)
-    is_enough = (passes.reshape(len(splines), 2, -1).mean(axis=2) >= tuning.SUPPORT_SHARES).all(axis=1)
+    shares = tuning.SUPPORT_SHARES if kernel.is_spline else max(tuning.SUPPORT_SHARES)
+    is_enough = (passes.reshape(len(splines), 2, -1).mean(axis=2) >= shares).all(axis=1)
     best = splines[min(int(is_enough.argmax()), roughest)]
     smoothing = None if choice.smoothing is None else choice.smoothing * best.factor
     return Hyperparameters(best.kernel, best.degree, smoothing)

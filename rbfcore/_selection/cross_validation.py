@@ -4,6 +4,7 @@ The residual at a site that is left out is cᵢ / (M⁻¹)ᵢᵢ, with c the coe
 (Rippa, 1999). A sample is also predicted across holes, as in buffered cross-validation.
 """
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
@@ -12,11 +13,13 @@ import numpy as np
 from _rbfcore.scans import value_range
 from rbfcore._basis.expansions import Basis, Expansion
 from rbfcore._basis.operators import IDENTITY
+from rbfcore._data.options import default_neighbors, resolve_neighbors
+from rbfcore._data.request import Request
 from rbfcore._data.sites import Sites
 from rbfcore._geometry.tree import stratified
-from rbfcore._selection.likelihood import draw_pool
+from rbfcore._selection.likelihood import Pool, draw_pool
 from rbfcore._solvers.dense import cross_validate
-from rbfcore._solvers.neighborhoods import around_holes, neighborhoods
+from rbfcore._solvers.neighborhoods import around_holes, default_patch_size, far_count, neighborhoods
 from rbfcore._solvers.subdomains import LocalSystems
 from rbfcore._util import tuning
 from rbfcore._util.arrays import Floats, Indices
@@ -55,7 +58,7 @@ class Errors:
             near, far = np.hypot(near, tuning.GAP_FLOOR * self.in_gaps), np.hypot(self.in_gaps, floor)
         if (np.sqrt(near * far) < 10 * floor).all():
             return np.full(2, EXACT)
-        return np.nan_to_num(np.log([near, far]).mean(axis=1), nan=-EXACT, posinf=-EXACT)
+        return np.fmin(np.log([near, far]).sum(axis=1) / len(floor), -EXACT)
 
 
 def _root_mean_square(shares: Floats) -> Floats:
@@ -71,10 +74,12 @@ class CrossValidator(ABC):
     """Some data, ready to judge choices. Its methods may be called from several threads."""
 
     size: int  # of the systems that it solves
-    centers: Floats  # the sites around which it tests
+    takes_flat_kernels = True  # a stencil has no guard, and is too small to gain from them
+    tested: Indices  # the sites around which it tests
 
     def __init__(self, sites: Sites) -> None:
         self.sites = sites
+        self._scores: dict[tuple[Hyperparameters, bool], Floats] = {}
         self.values, columns = sites.values, sites.values.shape[1]
         if columns > _MOST_COLUMNS:
             self.values = sites.values.take(np.linspace(0, columns - 1, _MOST_COLUMNS).astype(int), axis=1)
@@ -89,11 +94,11 @@ class CrossValidator(ABC):
     def errors(self, choice: Hyperparameters, gaps: bool = True, runner: Runner = ALONE) -> Errors:
         """Cross-validate a choice, with or without the test in gaps."""
 
-    def pool(self) -> tuple[Floats, Floats, Floats]:
-        """Return points in random order for a likelihood, their values, and their shares of a row's noise."""
+    def pool(self) -> Pool:
+        """Return points for a likelihood."""
         drawn = draw_pool(len(self.sites))
         repeats = self.sites.rows.counts()[drawn]
-        return self.sites.points[drawn], self.values[drawn] / self.ranges, 1 / repeats
+        return Pool(self.sites.points[drawn], self.values[drawn], 1 / repeats)
 
     def left_out(self, choice: Hyperparameters) -> Floats:
         """Return `Errors.left_out` alone."""
@@ -101,10 +106,12 @@ class CrossValidator(ABC):
 
     def scores(self, choice: Hyperparameters, gaps: bool = True, runner: Runner = ALONE) -> Floats:
         """Return two numbers, for near points and for gaps, that are lower for a better choice in any units."""
-        return self.errors(choice, gaps, runner).scores(self.floor)
+        if (choice, gaps) not in self._scores:
+            self._scores[choice, gaps] = self.errors(choice, gaps, runner).scores(self.floor)
+        return self._scores[choice, gaps]
 
     def score(self, choice: Hyperparameters, gaps: bool = True) -> float:
-        return float(self.scores(choice, gaps).mean())
+        return sum(self.scores(choice, gaps).tolist()) / 2
 
 
 class DenseValidator(CrossValidator):
@@ -112,7 +119,8 @@ class DenseValidator(CrossValidator):
 
     def __init__(self, sites: Sites) -> None:
         super().__init__(sites)
-        self.size, self.centers = len(sites), sites.points
+        self.size, self.tested = len(sites), np.arange(len(sites))
+        self._found: dict[Hyperparameters, Errors] = {}
 
     def _cross_validate(self, choice: Hyperparameters, runner: Runner) -> tuple[Expansion | None, Floats]:
         basis = Basis.around(choice.kernel, choice.degree, self.sites.points)
@@ -126,6 +134,11 @@ class DenseValidator(CrossValidator):
         return self._cross_validate(choice, ALONE)[1]
 
     def errors(self, choice: Hyperparameters, gaps: bool = True, runner: Runner = ALONE) -> Errors:
+        if choice not in self._found:
+            self._found[choice] = self._test(choice, runner)
+        return self._found[choice]
+
+    def _test(self, choice: Hyperparameters, runner: Runner) -> Errors:
         expansion, left_out = self._cross_validate(choice, runner)
         if expansion is None:
             return Errors(left_out, np.zeros(len(self.ranges)))
@@ -146,9 +159,12 @@ class SampleValidator(CrossValidator):
         super().__init__(sites)
         tree, self.size = sites.tree, min(near, len(sites))
         chosen = tree.sample(count) if among is None else among[stratified(len(among), count)]
-        self.centers = centers = tree.points[chosen]
+        self.tested, centers = chosen, tree.points[chosen]
         self._judged = max(self.size // 4, 1)
-        self._is_guarded = far > 0 and sites.dimension <= 3
+        self._is_guarded, self.takes_flat_kernels = (
+            far > 0 and sites.dimension <= 3 and len(sites) > 16 * near,
+            far > 0,
+        )
         self._whole = neighborhoods(tree, centers, np.zeros(len(centers)), self.size, far)[0]
         self._held_out = self._whole.members[self._whole.leading(self._judged)]
         reach = np.median(np.linalg.norm(tree.points[self._held_out[:, -1]] - centers, axis=1))
@@ -190,3 +206,37 @@ class SampleValidator(CrossValidator):
         return Errors(
             left_out, misfit, in_gaps[0][0] if gaps else None, typical if self._is_guarded else None
         )
+
+
+def make_validator(
+    sites: Sites, method: str, request: Request, among: Indices | None = None
+) -> CrossValidator:
+    """Return the test that is closest to what the method will do, at a small part of its cost.
+
+    A sample is drawn from the sites that it is `among`: by default, all.
+    """
+    count, dimension = len(sites), sites.dimension
+    degree = max(request.degree or 0, request.kernel.min_degree if request.kernel else 0)
+    if method == "local":
+        if request.chooses_degree:
+            degree = min(max(6 - dimension, 2), 4) if dimension < 10 else 1  # what a stencil can afford
+        near, far = resolve_neighbors(request.neighbors, default_neighbors(dimension, degree), count) + 1, 0
+    else:
+        default = default_patch_size(dimension, degree, request.auto_smoothing or sites.smoothing is not None)
+        near = resolve_neighbors(request.neighbors if method == "patches" else None, default, count)
+        far = far_count(dimension)
+    if method == "dense":
+        is_small = count <= (
+            tuning.DENSE_VALIDATION if request.kernel or dimension > 3 else tuning.ALL_AT_ONCE
+        )
+    else:
+        is_small = count <= (tuning.ALL_AT_ONCE if far else min(near, tuning.ALL_AT_ONCE))
+    if is_small:
+        return DenseValidator(sites)
+    typical = near + far if sites.tree.is_surface else near  # there, every subdomain takes far points
+    domains = int(np.clip(count // tuning.POINTS_A_BLOCK, *tuning.BLOCKS)) * 64 // max(typical, 64)
+    domains = max(domains // 8 * 8, 48 if near <= 256 else 8)
+    if request.auto_smoothing and request.kernel is None:
+        # A quarter of each is judged, so this many judge each point twice.
+        domains = min(domains, 8 * math.ceil(count / near))
+    return SampleValidator(sites, near, far, domains, among)

@@ -1,31 +1,47 @@
-"""The likelihood of some data under a Gaussian process, from a sample of conditionals, and its maximum.
+"""The likelihood of some data under a Gaussian process, and its maximum for one kernel.
 
-Put the points in a random order, and predict each value from its nearest predecessors alone (Vecchia, 1988).
-With eᵢ the residual, σ²vᵢ its kriging variance and zᵢ² = eᵢ² / (σ²vᵢ), the objective is
+The values have an unknown mean and the covariance σ²(φ(‖A(x − y)‖) + λ φ(0) δ), with λ the nugget. Let eᵢ be the
+error of predicting a value from those before it, σ²vᵢ its kriging variance, and zᵢ² = eᵢ² / (σ²vᵢ). The objective is
 
-    Σ ½ log(σ²vᵢ) + ½ (ν + 1) log(1 + zᵢ² / ν),
+    ℓ = Σ ½ log(σ²vᵢ) + ½ (ν + 1) log(1 + zᵢ² / ν).
 
-which is Student's t with ν degrees of freedom, so that a few wild values decide nothing. σ² is profiled out for
-each column. Early points have distant predecessors, so the sample sees every scale, the gaps included.
-It is minimised by Fisher scoring (Guinness, 2021), with derivatives by differences.
+It is the restricted likelihood with Student's t in place of the normal law, so that a few wild values decide nothing.
+One Cholesky factorisation gives all its terms. Small data are one block, and ℓ is exact. For larger data it is summed
+over a sample of blocks at every scale, which is a composite likelihood (Varin, Reid and Firth, 2011). Each block and
+column has its own σ². Newton's method finds the minimum, with the average information for the second derivatives
+(Gilmour, Thompson and Cullis, 1995).
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from rbfcore._geometry.tree import Tree
-from rbfcore._solvers.subdomains import LocalSystems, Subdomains
+from _rbfcore.likelihood import Objective, Process
+from rbfcore._basis.spaces import space_of
 from rbfcore._util import tuning
-from rbfcore._util.arrays import Floats, Indices
-from rbfcore._util.parallel import ALONE, Runner
-from rbfcore.kernels import Kernel
+from rbfcore._util.arrays import Floats, Indices, Mask
+from rbfcore._util.parallel import checkpoint
+from rbfcore.kernels import Gaussian, InverseQuadratic, Kernel, Matern
 
-_NU = tuning.DEGREES_OF_FREEDOM
 _MOST_COLUMNS, _RUNS = 4, 8
-# The parameters are logarithms. With a small nugget, rounding would swamp a shorter difference.
-_DIFFERENCE, _LONGEST_STEP, _MOST_STEPS = 1e-2, 2.0, 12
+
+# Each kernel, with the argument at which it has fallen to about a half.
+KERNELS: dict[Kernel, float] = {
+    Matern(1.0, 0.5): 0.7,
+    Matern(1.0, 1.5): 1.7,
+    Matern(1.0, 2.5): 2.3,
+    InverseQuadratic(1.0): 1.0,
+    Gaussian(1.0): 0.83,
+}
+
+
+class Pool(NamedTuple):
+    """Distinct points in an order whose every beginning is spread over the data, and what was measured there."""
+
+    points: Floats
+    values: Floats
+    shares: Floats  # of one row's noise, in the mean of a site's rows
 
 
 def draw_pool(count: int) -> Indices:
@@ -34,129 +50,74 @@ def draw_pool(count: int) -> Indices:
     if count <= 2 * tuning.POOL:
         return rng.permutation(count)
     length = tuning.POOL // _RUNS
-    runs = ((np.arange(_RUNS) + rng.random(_RUNS)) * (count - length) / _RUNS).astype(int)[
-        :, None
-    ] + np.arange(length)
+    starts = ((np.arange(_RUNS) + rng.random(_RUNS)) * (count - length) / _RUNS).astype(int)
+    runs = starts[:, None] + np.arange(length)
     scattered = rng.choice(count, tuning.POOL, replace=False)
     return np.append(scattered, rng.permutation(np.setdiff1d(runs, scattered)))
 
 
-@dataclass(frozen=True)
-class Score:
-    """The objective, and the parts of it that scoring needs."""
+def draw_blocks(points: Floats) -> Indices:
+    """Return the (blocks, size) members of a pool's blocks: all of it, or neighbours among ever more of its points."""
+    count, dimension = points.shape
+    size = min(tuning.BLOCK_SIZE * max(dimension, 2), tuning.LARGEST_BLOCK)
+    if count <= min(3 * size, 2 * tuning.LARGEST_BLOCK):
+        return np.arange(count)[None]
+    blocks = max(min(count, tuning.SAMPLED) // size, 8)
+    # Half the blocks are even in scale, and half as the points come, which is mostly at the finest scale.
+    stops = np.r_[
+        np.geomspace(size, count, blocks // 2), np.linspace(count, size, blocks // 2, endpoint=False)
+    ]
+    columns, found = np.ascontiguousarray(points.T), []
+    for number, stop in enumerate(stops.round().astype(int).tolist()):
+        offsets = columns[:, :stop] - columns[:, stop - 1 - number % stop, None]
+        found.append(np.argpartition(np.einsum("ij,ij->j", offsets, offsets), size - 1)[:size])
+    return np.sort(found, axis=1)
 
-    total: float
-    residuals: Floats  # (conditionals, columns)
-    variances: Floats  # the same shape, with σ²
+
+def process_of(kernel: Kernel, matrix: Floats, nugget: float, lengths: int) -> Process:
+    """Return the process of one of the `KERNELS`, whose scale is in the matrix."""
+    return Process(kernel, space_of(kernel, -1, len(matrix)), KERNELS[kernel], matrix, nugget, lengths)
+
+
+class Likelihood:
+    """The objective on some blocks of a pool, perhaps with some of its positive axes taken by their logarithms."""
+
+    def __init__(self, pool: Pool, members: Indices, log_axes: Mask | None = None) -> None:
+        self._pool, self._members, self.log_axes = pool, members, log_axes
+        points = (
+            pool.points if log_axes is None else np.log(pool.points, out=pool.points.copy(), where=log_axes)
+        )
+        self.spread, self.count, self.dimension = spread_of(points), members.size, points.shape[1]
+        blocks = points[members]
+        # The spacing in the denser blocks: the side of a cube of the volume that each point has to itself.
+        widths = (
+            self.spread[None] if len(members) == 1 else np.maximum(blocks.std(axis=1), 1e-9 * self.spread)
+        )
+        logs = np.sort(np.log(12**0.5 * widths).sum(axis=1))
+        spacing = math.exp((logs[len(logs) // 4] - math.log(members.shape[1])) / self.dimension)
+        data = blocks, pool.values[members], pool.shares[members], self.spread
+        constants = tuning.SHORTEST_RANGE * spacing, tuning.DEGREES_OF_FREEDOM, tuning.LENGTH_PRIOR
+        self.objective = Objective(checkpoint, *data, *constants)
 
     @classmethod
-    def of(cls, residuals: Floats, variances: Floats) -> "Score":
-        # A value that its predecessors cannot predict counts as one that is drawn at random from the data.
-        known = (np.isfinite(residuals).all(axis=1) & (variances > 0) & (variances < np.inf))[:, None]
-        if not known.any():
-            return cls(np.inf, residuals, residuals)
-        residuals, variances = np.where(known, residuals, 1.0), np.where(known, variances[:, None], 1.0)
-        squares = (residuals**2 + 1e-30) / variances
-        squares = squares[known[:, 0]]
-        scale = np.exp(np.log(squares).sum(axis=0) / len(squares) + 1)
-        for _ in range(6):
-            scale = (squares / (_NU + squares / scale)).sum(axis=0) * ((_NU + 1) / len(squares))
-        variances = np.where(known, variances * scale, 1.0)
-        terms = np.log(variances) + (_NU + 1) * np.log1p((residuals**2 + 1e-30) / variances / _NU)
-        return cls(0.5 * float(terms.sum()) / residuals.shape[1], residuals, variances)
+    def of(cls, pool: Pool, is_rescaled: bool) -> "Likelihood | None":
+        """Draw the blocks, by distances that may be rescaled. Return None if no block's values vary."""
+        spread, sizes = spread_of(pool.points), abs(pool.values).max(axis=0)
+        varied = np.flatnonzero(np.ptp(pool.values, axis=0) > 0)
+        varied = varied[:: len(varied) // (_MOST_COLUMNS + 1) + 1]
+        if not (spread.all() and len(varied)):
+            return None
+        values = np.ascontiguousarray(pool.values[:, varied] / sizes[varied])
+        members = draw_blocks(pool.points / spread if is_rescaled else pool.points)
+        members = members[(np.ptp(values[members], axis=1) > 0).all(axis=1)]  # a constant block has no scale
+        return cls(pool._replace(values=values), members) if len(members) else None
 
-    def newton(self, shifted: list["Score"]) -> tuple[Floats, Floats]:
-        """Return the gradient and Fisher's information, from the scores a small step along each parameter."""
-        z = self.residuals / np.sqrt(self.variances)
-        weights = (_NU + 1) / (_NU + z**2)
-        means = np.array([(other.residuals - self.residuals) / np.sqrt(self.variances) for other in shifted])
-        logs = np.array([np.log(other.variances / self.variances) for other in shifted])
-        gradient = (weights * z * means + 0.5 * (1 - weights * z**2) * logs).sum(axis=(1, 2)) / _DIFFERENCE
-        parts = np.concatenate([np.sqrt(weights) * means, logs * (0.5 * _NU / (_NU + 3)) ** 0.5], axis=1)
-        information = np.einsum("aic,bic->ab", parts, parts) / _DIFFERENCE**2
-        return gradient / z.shape[1], information / z.shape[1]
+    def with_logarithms(self, axes: Mask) -> "Likelihood":
+        return Likelihood(self._pool, self._members, axes if axes.any() else None)
 
 
-class Conditionals:
-    """A sample of some distinct points in their given order, each with its nearest predecessors."""
-
-    def __init__(self, points: Floats, values: Floats, size: int, count: int) -> None:
-        total, dimension = points.shape
-        spread = values.std(axis=0)
-        varied = np.flatnonzero(spread > 0)
-        varied = varied[:: len(varied) // _MOST_COLUMNS + 1]
-        self.values = np.ascontiguousarray((values - values.mean(axis=0))[:, varied] / spread[varied])
-        first, members, sizes = min(2 * dimension + 2, total // 2), [], []
-        ranks = np.arange(first, total)
-        if len(ranks) > count:  # half as they come, and half evenly in scale
-            ranks = np.union1d(
-                *(space(first, total - 1, count // 2).astype(int) for space in (np.linspace, np.geomspace))
-            )
-        stop = total
-        while len(ranks):
-            start = 0 if stop <= 3 * size else stop // 2
-            own, ranks = ranks[ranks >= start], ranks[ranks < start]
-            tree = Tree(points[:stop], ALONE)
-            nearest = tree.order[tree.nearest(points[own], min(3 * size, stop))]
-            is_earlier = nearest < own[:, None]
-            kept = np.c_[np.ones(len(own), bool), is_earlier & (is_earlier.cumsum(axis=1) <= size)]
-            members.append(np.c_[own, nearest][kept])
-            sizes.append(kept.sum(axis=1))
-            stop = start
-        found = Subdomains.of_sizes(np.concatenate(sizes), np.concatenate(members).astype(np.int32))
-        self._offsets, self._members = found.offsets, found.members
-        self._own, nearest = found.members[found.leading(2)].T
-        scales = np.linalg.norm(points[found.members[found.offsets[1:] - 1]] - points[self._own], axis=1)
-        self._scales = np.where(scales > 0, scales, 1.0)
-        self.spacing = float(np.median(np.linalg.norm(points[self._own] - points[nearest], axis=1))) or 1.0
-
-    def __len__(self) -> int:
-        return len(self._own)
-
-    def score(self, points: Floats, kernel: Kernel, degree: int, smoothing: Floats) -> Score:
-        """Judge a kernel. The points may have moved a little since their neighbours were found."""
-        domains = Subdomains(self._offsets, self._members, points[self._own], self._scales)
-        return Score.of(*LocalSystems(points, kernel, degree, smoothing).predict_first(domains, self.values))
-
-
-def minimize(
-    score: Callable[[Floats], Score],
-    starts: Floats,
-    bounds: tuple[Floats, Floats],
-    runner: Runner,
-    prior: tuple[Floats, Floats] | None = None,
-    steps: int = _MOST_STEPS,
-) -> tuple[Floats, float]:
-    """Return the best parameters within some bounds, and their objective. A `prior` is means and precisions.
-
-    The search begins at the best of the `starts`.
-    """
-    best, found = min(((start, score(start)) for start in starts), key=lambda each: each[1].total)
-    means, precisions = prior or (best, np.zeros(len(best)))
-
-    def penalty(parameters: Floats) -> float:
-        return 0.5 * float(precisions @ (parameters - means) ** 2)
-
-    for _ in range(steps if np.isfinite(found.total) else 0):
-        shifted = runner.map(score, list(best + _DIFFERENCE * np.eye(len(best))))
-        with np.errstate(all="ignore"):
-            gradient, information = found.newton(shifted)
-        gradient += precisions * (best - means)
-        free = ~((best <= bounds[0]) & (gradient > 0) | (best >= bounds[1]) & (gradient < 0))
-        if not (np.isfinite(information).all() and free.any()):
-            break
-        # Damping each parameter by its own slope keeps one that has no curvature from cutting the others short.
-        damped = information + np.diag(precisions + abs(gradient) / _LONGEST_STEP / 2 + 1e-3)
-        step = np.zeros(len(best))
-        step[free] = -np.linalg.solve(damped[np.ix_(free, free)], gradient[free])
-        step /= max(abs(step).max() / _LONGEST_STEP / 2, 1)
-        if -gradient @ step < 0.2 + 1e-3 * len(found.residuals):
-            break
-        for share in (1, 0.3, 0.1):
-            trial = np.clip(best + share * step, *bounds)
-            if (scored := score(trial)).total + penalty(trial) < found.total + penalty(best):
-                best, found = trial, scored
-                break
-        else:
-            break
-    return best, found.total
+def spread_of(points: Floats) -> Floats:
+    """Return each axis's standard deviation. One that is mere rounding gets the largest, and so is not blown up."""
+    columns = np.ascontiguousarray(points.T)
+    spread = columns.std(axis=1)
+    return np.where(spread > 1e-13 * abs(columns[:, 0]), spread, spread.max())

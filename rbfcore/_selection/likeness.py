@@ -23,19 +23,20 @@ from rbfcore.kernels import Polyharmonic
 _SPLINES = {1: 0, 3: 1, 5: 3, 9: 5}  # each power with its degree
 _DOMAINS, _LARGEST = 96, 96  # the most subdomains, and the most points in one
 _GAINS = -0.6, 0.15  # logarithms of a ratio of errors, beyond which one spline has simply won
-_GAIN_UNIT, _NOISE_UNIT, _SIZE_UNIT, _GRAIN_UNIT = 0.3, 0.35, np.log(1e3), 0.35
+_GAIN_UNIT, _NOISE_UNIT, _SIZE_UNIT, _GRAIN_UNIT = 0.3, 0.35, np.log(1e3), 0.7
 _EXACT = 1e-9  # of a column's spread: an error that is rounding
-_FEW = 8  # columns. Only so few are told apart by their grain, since each set of them then learns a metric
-_MOST_GROUPS = 8
+_FEW = 256  # columns. Only so few are told apart by their grain, since each set of them then learns a metric
+_MOST_GROUPS, _MOST_BY_GRAIN = 8, 32
 
 
 def _grain(points: Floats, values: Floats) -> Floats:
-    """Return each entry's mean outer product of slopes, with trace 1, from (domains, points, ...) samples."""
+    """Return the logarithm of each entry's mean outer product of slopes, from (domains, points, ...) samples."""
     offsets = points - points.mean(axis=1, keepdims=True)
     offsets /= np.maximum(abs(offsets).max(axis=(0, 1)), 1e-300)
     slopes = np.einsum("dxn,dnep->dxep", np.linalg.pinv(offsets, 1e-6), values)
     products = np.einsum("dxep,dyep->exy", slopes, slopes)
-    return np.asarray(products.reshape(len(products), -1) / (np.einsum("exx->e", products)[:, None] + 1e-300))
+    sizes, axes = np.linalg.eigh(np.nan_to_num(products / np.einsum("exx->e", products)[:, None, None]))
+    return np.einsum("exk,ek,eyk->exy", axes, np.log(np.maximum(sizes, 1e-3)), axes).reshape(len(axes), -1)
 
 
 def _traits(data: Data, request: Request, learns: bool, runner: Runner) -> Floats | None:
@@ -81,7 +82,7 @@ def _traits(data: Data, request: Request, learns: bool, runner: Runner) -> Float
             traits.append(
                 np.log(np.where(is_noisy, errors.min(axis=0) / (signal + floor), _EXACT)) / _NOISE_UNIT
             )
-    if learns and entries <= _FEW and judged > 2 * dimension:
+    if learns and entries <= _FEW and judged > 2 * dimension > 2:
         grain = _grain(tree.points[used][near], local.reshape(*near.shape, entries, -1))
         traits.extend(np.where(errors.min(axis=0) > 100 * floor, grain.T / _GRAIN_UNIT, np.nan))
     return np.where(spread > 1e-14, traits, np.nan).T
@@ -103,7 +104,8 @@ def alike_entries(data: Data, request: Request, learns: bool, runner: Runner) ->
     oddness = np.nan_to_num(abs(traits - np.median(np.nan_to_num(traits), axis=0)), nan=1e3).sum(axis=1)
     first = int(oddness.argmin())
     nearest, group = distances(first), np.zeros(count, int)
-    while nearest.max() > 1 and group.max() + 1 < _MOST_GROUPS:
+    most = _MOST_BY_GRAIN if learns and count <= _FEW else _MOST_GROUPS
+    while nearest.max() > 1 and group.max() + 1 < most:
         further = distances(int(nearest.argmax()))
         group[further < nearest] = group.max() + 1
         nearest = np.minimum(nearest, further)

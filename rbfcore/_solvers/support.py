@@ -1,6 +1,6 @@
 """Where the data support a smooth kernel: each ball of a cover takes the smoothest fit that passes one of two tests.
 
-The fits are the chosen spline and some rougher ones, down to the thin plate t and the linear spline l. They are
+The fits are the chosen one and some rougher ones, down to the thin plate t and the linear spline l. They are
 compared at probes in the ball, by root mean squares ‖·‖, so no datum is needed where a fit is judged.
 With ρ the probes' distance from the data and L the data's slope nearby, Lρ is the change to be expected.
 
@@ -25,6 +25,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rbfcore._basis.spaces import kernel_rate
 from rbfcore._data.options import resolve_degree
 from rbfcore._data.sites import Sites
 from rbfcore._solvers.subdomains import LocalSystems, Subdomains, chunk_size, process_deviation
@@ -49,6 +50,16 @@ class Spline:
         return None if chosen is None else self.factor * chosen
 
 
+def is_guarded(kernel: Kernel, degree: int, is_smoothed: bool) -> bool:
+    """Tell whether the ladder suits a fit. Kriging with a nugget falls back to its mean, and needs none."""
+    return degree >= kernel.min_degree and (kernel.is_spline or not is_smoothed)
+
+
+def as_spline(kernel: Kernel) -> float:
+    """Return the power k for which the kernel is judged as the spline (εr)ᵏ."""
+    return min(kernel.spline_power, 9.0)
+
+
 def _spectrum(power: float, dimension: int) -> float:
     """Return the C for which the spline's generalised Fourier transform is C / |ω|^(power + d)."""
     factor = math.gamma(power / 2 + 1) / 2 if power % 2 == 0 else 1 / abs(math.gamma(-power / 2))
@@ -59,8 +70,13 @@ def _spectrum(power: float, dimension: int) -> float:
 
 def ladder(kernel: Kernel, degree: int, sites: Sites) -> list[Spline]:
     """Return a spline and the rougher ones. Their smoothing halves waves of the same length."""
-    top, dimension, found = kernel.spline_power, sites.dimension, [Spline(kernel, degree)]
-    for rougher in (Polyharmonic(power) for power in (5, 3, 2, 1) if power < top):
+    top, dimension, found = as_spline(kernel), sites.dimension, [Spline(kernel, degree)]
+    powers = [5, 3, 2, 1]
+    if kernel.epsilon and kernel.spline_power > 3 and not kernel.is_spline and not sites.tree.has_gaps:
+        # Among even data, a narrower kernel of the same kind is a far closer check than any spline.
+        found.append(Spline(kernel.with_epsilon(kernel.epsilon * tuning.NARROWER), degree))
+        powers.remove(5)
+    for rougher in (Polyharmonic(power) for power in powers if power < top):
         factor = 1.0
         if sites.smoothing is not None:
             spacing = sites.tree.spacing()
@@ -93,7 +109,8 @@ def probe_subdomains(
             parts = systems.solve(some, values) if known is None else (known[0][at], known[1][own])
             assert some.scales is not None
             sigma = process_deviation(some, values, parts[0])[0]
-            sigma /= some.scales[:, None] ** (systems.kernel.spline_power / 2)
+            rates = kernel_rate(systems.kernel, systems.degree, some.scales[:, None])
+            sigma *= rates ** (as_spline(systems.kernel) / 2)
             if len(own) < len(which):  # some balls have been split
                 some, at = some.take(which)
                 parts = parts[0][at], parts[1][which]
@@ -178,7 +195,7 @@ class Judge:
         reach = np.linalg.norm(_norm(probes - nearest[:, None]), axis=1, keepdims=True)
         change = np.hypot(slope, self._least_slope) * reach + 1e-12
         fitted, sigma = self._probe(splines[0], owners, probes)
-        error = sigma * reach ** (splines[0].kernel.spline_power / 2)
+        error = sigma * reach ** (as_spline(splines[0].kernel) / 2)
         is_determined = (_norm(fitted - value) <= tuning.GUARD_STRAY * change) & np.any(
             [(reach <= near * spacing) & (error <= most * change) for near, most in limits], axis=0
         )
@@ -186,7 +203,12 @@ class Judge:
         if len(rows) == 0:
             return passes
         fits = [fitted[rows], self._probe(splines[1], owners[rows], probes[rows])[0]]
-        is_open = ~(_norm(fits[0] - fits[1]) <= tuning.GUARD_CLOSE * change[rows]).all(axis=1)
+        close = np.full((len(rows), 1), tuning.GUARD_CLOSE)
+        if not splines[
+            1
+        ].kernel.is_spline:  # near the data, a smooth kernel is trusted unless its narrower kin objects
+            close[reach[rows] <= 3 * spacing[rows]] = 1
+        is_open = ~(_norm(fits[0] - fits[1]) <= close * change[rows]).all(axis=1)
         if len(rows := rows[is_open]):
             fits = [each[is_open] for each in fits]
             fits += [self._probe(each, owners[rows], probes[rows])[0] for each in splines[2:]]

@@ -7,8 +7,8 @@ import numpy as np
 
 from rbfcore._util.arrays import Floats, Indices
 
-# A part of a state includes this if a reader of version 1, which ignores unknown keys, would misread it.
-NEEDS_VERSION_2 = {"version": 2}
+# A part of a state includes this if an older reader, which ignores unknown keys, would misread it.
+NEEDS_VERSION_2, NEEDS_VERSION_3 = {"version": 2}, {"version": 3}
 
 
 class Stored:

@@ -18,7 +18,6 @@ STD_HOLES_APART = 3.0  # radii, between the centers of its holes; a hole has dat
 
 # The guard. L, ρ, s, t and l are those of `_solvers.support`; "the layouts" are those of its property test.
 # the power up to which a spline needs no guard; the foil, whose mesh the thin plate leaves whole
-GUARD_ABOVE = 2
 # Within so many spacings, the standard error of a fit that is well determined, over Lρ. The estimate grows hopeful
 # with distance. Rounded values beside tracks and a cluster set the limits, and the edges of a cube the second pair.
 GUARD_ERRORS = (2.0, 5e-3), (6.0, 2e-5)
@@ -56,7 +55,6 @@ SPLINES = {
     7: (4, 0.18),
     9: (5, 0.3),
 }
-LOCAL_DEGREE = {1: 4, 2: 4, 3: 3, **dict.fromkeys(range(4, 10), 2)}  # by dimension: what a stencil can afford
 LOSS_WEIGHT = 4.0  # on a smoother kernel's loss to the thin plate in either test; ship soundings
 TYPICAL_GAIN = 5.0  # by which a kernel must win in most blocks to be chosen for them alone; a fault
 GAP_FLOOR = 2e-3  # of the error in gaps: a smaller error at the points is worth nothing more; dense tracks
@@ -68,7 +66,6 @@ BLOCKS = 64, 192  # the fewest and most subdomains of 64 points in a sample; its
 POINTS_A_BLOCK = 640  # between those limits; the same
 ALL_AT_ONCE = 200  # points, up to which the dense interpolant is cross-validated; as quick as a sample
 DENSE_VALIDATION = 1000  # the same, if only a shape or smoothing is open
-TRY_ALL = 2000  # points, up to which every spline is tried; their scores are ragged
 
 # Warnings.
 # held-out error over the values' standard deviation; pure noise is at 1.0, and coal ash at 0.9
@@ -81,25 +78,23 @@ SWITCHED_OFF = 1e6  # times the least smoothing, past which a point is left out;
 
 # Likelihood.
 POOL = 4096  # points from which its sample is drawn, whatever their number; a year of daily stations
-CONDITIONALS = 1000  # in the sample; with 500, smoothing varies with the draw on the league
-DEGREES_OF_FREEDOM = 5.0  # of Student's t; GPS stations, of which a few are wild
-ANISOTROPY_NEIGHBORS, SMOOTHING_NEIGHBORS = 16, 30  # that a value is conditioned on; the league
-KRIGING_ORDERS = 0.5, 1.5  # Matérn's, under smoothing="auto"; the league's soils, and its terrain
-# the splines beside them; its grades and GPS stations, and noisy smooth fields
-KRIGING_POWERS = 0.5, 1, 2, 3, 5
-FINALISTS = 3  # the likeliest kernels, which are cross-validated; their share of the cost on 100,000 points
+BLOCK_SIZE = 32
+LARGEST_BLOCK = 200
+SAMPLED = 2048
+LENGTH_PRIOR = 2.0
+LONGEST_RATIO = 40
+EVIDENCE = 2.0, 25
+DEGREES_OF_FREEDOM = 7.0  # of Student's t; GPS stations, of which a few are wild
 # over √points: in log error, by which the interpolant must beat kriging; the league's soils
-KRIGING_MARGIN = 0.3
-KRIGING_GAIN = 0.003  # the same, by which kriging must beat it on many points; ship soundings
-ANISOTROPY_PRIOR = 1.0  # the standard deviation of a length's logarithm; a few hundred soil samples
-ANISOTROPY_GAIN = 0.05  # in log likelihood for each value, from which anisotropy helps; terrain is at 0.01
-ANISOTROPY_EVIDENCE = 4.0  # the same in all, for each parameter; isotropic random fields of 30 to 300 points
-# of the longest length to the shortest, below which it is left off; Franke's functions
-ANISOTROPY_RATIO = 1.7
-# Of the values' range: an error in gaps that is not worth a search, for each point and at most; the tube's cost.
-ANISOTROPY_NEEDLESS = 1e-9, 1e-4
-ANISOTROPY_ON_SURFACE = 10.0  # the factor by which it must cut the errors there, or on a curve; the layouts
-FULL_MATRIX_UP_TO = 4  # dimensions; beyond, only the axes' lengths are learned, for the cost
+CHANCE = 0.3
+ROUND_RATIO = 1.5
+SHORTEST_RANGE = 1.4
+LEAST_GAIN = 0.02  # in log likelihood for each value, from which anisotropy helps; terrain is at 0.01
+NARROWER = 1.3
+LOG_GAIN = 1.5
+PLANE_UP_TO = 100
+NEEDLESS = 1e-4
+GAIN_ON_SURFACE = 10.0  # the factor by which it must cut the errors there, or on a curve; the layouts
 
 # Surfaces in space.
 SURFACE_PATCH = 56, 24  # near and far points, up to degree 2; the tube, whose error grows fourfold with 44

@@ -12,8 +12,15 @@ from rbfcore._data.sites import gather_sites
 from rbfcore._data.transforms import CoordinateTransform
 from rbfcore._geometry.tree import Tree
 from rbfcore._selection.among_data import supported
-from rbfcore._selection.choose import choose, make_validator
-from rbfcore._selection.cross_validation import CrossValidator, DenseValidator, Errors, Hyperparameters
+from rbfcore._selection.choose import choose
+from rbfcore._selection.cross_validation import (
+    CrossValidator,
+    DenseValidator,
+    Errors,
+    Hyperparameters,
+    make_validator,
+)
+from rbfcore._selection.likelihood import Pool
 from rbfcore._util import tuning
 from rbfcore._util.arrays import Floats, Indices, Mask
 from rbfcore._util.parallel import ALONE, Runner
@@ -78,6 +85,7 @@ class PooledValidator(CrossValidator):
         by_spacing = sorted(validators, key=lambda validator: validator.sites.tree.spacing())
         super().__init__(by_spacing[len(validators) // 2].sites)
         self.size = min(validator.size for validator in validators)
+        self.takes_flat_kernels = validators[0].takes_flat_kernels
         ranges = np.nan_to_num([validator.ranges for validator in validators], posinf=0.0)
         widest = ranges.max(axis=0)
         self._validators, self._scattered = validators, scattered
@@ -98,7 +106,7 @@ class PooledValidator(CrossValidator):
                     )
         return Errors(**pooled)
 
-    def pool(self) -> tuple[Floats, Floats, Floats]:
+    def pool(self) -> Pool:
         """Return scattered points, for the long scales, and then runs of neighbours from every ball."""
         wide = gather_sites(self._scattered, ALONE, merge=False)
         rng, length = np.random.default_rng(0), tuning.POOL // len(self._validators)
@@ -109,8 +117,7 @@ class PooledValidator(CrossValidator):
         table = np.concatenate([pools[0], rng.permutation(np.concatenate(pools[1:]))])
         dimension = wide.dimension
         table = table[np.sort(np.unique(table[:, :dimension], axis=0, return_index=True)[1])]
-        values = table[:, dimension:-1]
-        return table[:, :dimension].copy(), values / np.maximum(abs(values).max(axis=0), 1e-300), table[:, -1]
+        return Pool(table[:, :dimension].copy(), table[:, dimension:-1], table[:, -1])
 
 
 def _rows_of(validator: CrossValidator, some: Indices) -> Floats:

@@ -50,6 +50,7 @@ def interpolate(
     geographic: bool = False,
     period: Any = None,
     anisotropy: Any = "auto",
+    log_axes: Any = "auto",
     limits: tuple[float | None, float | None] | None = None,
     transform: str | None = None,
     outliers: str = "keep",
@@ -73,7 +74,7 @@ def interpolate(
     derivative : tuple of int, "laplacian" or mapping, optional
         As in `rbfcore.interpolate`. Coefficients may be Dask arrays.
     method : {"auto", "patches", "local"}
-    kernel, degree, smoothing, neighbors, rescale, geographic, anisotropy, nan_policy
+    kernel, degree, smoothing, neighbors, rescale, geographic, anisotropy, log_axes, nan_policy
         As in `rbfcore.fit`. `smoothing` may be a Dask array.
     period, limits, transform, outliers
         Only their defaults: tiles are not searched for outliers. `rbfcore.interpolate` has the rest.
@@ -113,7 +114,17 @@ def interpolate(
             "for progress, use dask.diagnostics.ProgressBar, or distributed.progress on a cluster"
         )
     request = read_request(
-        method, kernel, degree, smoothing, neighbors, period, anisotropy, limits, transform, outliers
+        method,
+        kernel,
+        degree,
+        smoothing,
+        neighbors,
+        period,
+        anisotropy,
+        log_axes,
+        limits,
+        transform,
+        outliers,
     )
     for name, is_asked in {
         "transform": transform is not None,

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from typing import Any
 import dask
 import numpy as np
 
-from rbfcore._data.transforms import CoordinateTransform, Rescaled
+from rbfcore._data.transforms import CoordinateTransform, Geographic
 from rbfcore._util import tuning
 from rbfcore._util.arrays import Floats, Indices
 from rbfcore.distributed._blocks import Cloud, Columns
@@ -28,20 +29,18 @@ class Overview:
     first_bad: float
     low: Floats
     high: Floats
+    box: Floats  # the same two corners, in the user's coordinates
     smoothing: tuple[float, float]  # the least and the most, where each point has its own
     stride: int
     sample: Floats  # one point in `stride`
     scattered: Floats  # as many as a likelihood takes, whatever the size of the data
 
-    def rescaled(self, rescaled: Rescaled) -> "Overview":
-        return dataclasses.replace(self, low=rescaled.forward(self.low), high=rescaled.forward(self.high))
-
-    def mapped(self, matrix: Floats) -> "Overview":
-        """Return the overview with a box around the image of its own, under x ↦ A(x − low)."""
-        edges = matrix * (self.high - self.low)
-        return dataclasses.replace(
-            self, low=edges.clip(max=0).sum(axis=1), high=edges.clip(min=0).sum(axis=1)
-        )
+    def in_coordinates(self, coordinates: CoordinateTransform) -> "Overview":
+        """Return the overview in other working coordinates, which are at their extremes in the box's corners."""
+        if isinstance(coordinates, Geographic):
+            return self
+        corners = coordinates.forward(np.array(list(itertools.product(*self.box.T))))
+        return dataclasses.replace(self, low=corners.min(axis=0), high=corners.max(axis=0))
 
 
 def task(function: Callable[..., Any], *constants: Any) -> Any:
@@ -62,12 +61,13 @@ def _of_block(
     hashes = row_hashes(points)
     sample = distinct(table[hashes < np.uint64(2**64 // stride)], columns.dimension)
     scattered = distinct(table[hashes <= _last_kept(hashes)], columns.dimension)
+    box = np.array([points.min(axis=0, initial=np.inf), points.max(axis=0, initial=-np.inf)])
     points = coordinates.forward(points)
     low, high = points.min(axis=0, initial=np.inf), points.max(axis=0, initial=-np.inf)
     first_bad = start + int(bad[0]) if len(bad) else math.inf
     amounts = table[:, -1] if columns.has_smoothing else np.zeros(1)
     smoothing = float(amounts.min(initial=np.inf)), float(amounts.max(initial=0))
-    return Overview(len(table), len(bad), first_bad, low, high, smoothing, stride, sample, scattered)
+    return Overview(len(table), len(bad), first_bad, low, high, box, smoothing, stride, sample, scattered)
 
 
 def _last_kept(hashes: Indices) -> Any:
@@ -83,6 +83,9 @@ def _join(dimension: int, *parts: Overview) -> Overview:
         min(part.first_bad for part in parts),
         np.min([part.low for part in parts], axis=0),
         np.max([part.high for part in parts], axis=0),
+        np.array(
+            [np.min([part.box[0] for part in parts], axis=0), np.max([part.box[1] for part in parts], axis=0)]
+        ),
         (min(part.smoothing[0] for part in parts), max(part.smoothing[1] for part in parts)),
         parts[0].stride,
         distinct(np.concatenate([part.sample for part in parts]), dimension),

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import dask
 import numpy as np
@@ -12,11 +12,11 @@ from rbfcore._api.fit_field import method_for
 from rbfcore._api.methods import METHODS
 from rbfcore._data.anisotropy import Anisotropic
 from rbfcore._data.options import MAX_NEIGHBORS
-from rbfcore._data.request import Choice, Request
+from rbfcore._data.request import Choice, Request, with_log_axes
 from rbfcore._data.screening import most_smoothing
 from rbfcore._data.transforms import CoordinateTransform, Rescaled
 from rbfcore._geometry.tree import MAX_POINTS
-from rbfcore._selection.metric import learns_anisotropy, settle_metric
+from rbfcore._selection.selection import learns_metric, select
 from rbfcore._util import tuning
 from rbfcore._util.arrays import Floats, Indices
 from rbfcore._util.parallel import Runner
@@ -91,13 +91,10 @@ def _add(*counts: Indices) -> Indices:
     return np.sum(counts, axis=0)
 
 
-def _mapped(options: JobOptions, matrix: Floats, origin: Floats) -> JobOptions:
-    """Return the options in which an anisotropy has become part of the coordinates."""
-    return dataclasses.replace(
-        options,
-        coordinates=Anisotropic(options.coordinates, matrix, origin),
-        request=dataclasses.replace(options.request, anisotropy=False),
-    )
+def _in_coordinates(options: JobOptions, coordinates: CoordinateTransform) -> JobOptions:
+    """Return the options in which the metric has become part of the coordinates."""
+    request = dataclasses.replace(options.request, anisotropy=False)
+    return dataclasses.replace(options, coordinates=coordinates, request=request)
 
 
 def _method_of_tiles(plan: Plan) -> str:
@@ -106,9 +103,9 @@ def _method_of_tiles(plan: Plan) -> str:
     return method_for(MAX_POINTS, dimension, plan.options.request)
 
 
-def _learn(plan: Plan, scattered: Floats, in_balls: list[Floats]) -> Floats | None:
-    """Return the anisotropy that `fit` would use for scattered rows and some from the middle of each ball."""
-    options, tables = plan.options, [scattered]
+def _learn(plan: Plan, overview: Overview, in_balls: list[Floats]) -> CoordinateTransform:
+    """Return the coordinates that `fit` would use for scattered rows and some from the middle of each ball."""
+    options, tables = plan.options, [overview.scattered]
     for table in in_balls:
         table = distinct(table, plan.columns.dimension)
         places = plan.working(table)
@@ -118,8 +115,7 @@ def _learn(plan: Plan, scattered: Floats, in_balls: list[Floats]) -> Floats | No
     runner = Runner(options.threads, False)
     method = _method_of_tiles(plan)
     with held_warnings():  # the tiles will have the same
-        found = settle_metric(data, options.coordinates, method, options.request, runner)
-    return found.coordinates.anisotropy
+        return select(data, options.coordinates, method, options.request, runner, overview.box).coordinates
 
 
 def _settle(plan: Plan, balls: Balls | None, scattered: Floats, gathered: _Gathered) -> Plan:
@@ -142,11 +138,12 @@ def _settle(plan: Plan, balls: Balls | None, scattered: Floats, gathered: _Gathe
 
 
 def _settle_or_learn(
-    plan: Plan, balls: Balls | None, scattered: Floats, learns: bool, gathered: _Gathered
-) -> Plan | Floats:
-    """Return the finished plan, or an anisotropy, which calls for other tiles."""
-    matrix = _learn(plan, scattered, gathered[2]) if learns else None
-    return _settle(plan, balls, scattered, gathered) if matrix is None else matrix
+    plan: Plan, balls: Balls | None, overview: Overview, learns: bool, gathered: _Gathered
+) -> Plan | CoordinateTransform:
+    """Return the finished plan, or coordinates that call for other tiles."""
+    if learns and (found := _learn(plan, overview, gathered[2])) is not plan.options.coordinates:
+        return found
+    return _settle(plan, balls, overview.scattered, gathered)
 
 
 def sample_stride(count: int, tile_size: int) -> int:
@@ -167,29 +164,29 @@ def make_plan(cloud: Cloud, targets: Any, options: JobOptions) -> Plan:
         sample_stride(len(cloud), options.tile_size),
     )
     overview = take_overview(cloud, options.coordinates, stride, options.omit_nan)
-    if options.rescale:
-        rescaled = Rescaled.between(overview.low, overview.high)
-        options, overview = dataclasses.replace(options, coordinates=rescaled), overview.rescaled(rescaled)
+    if options.rescale or request.log_axes:
+        base = Rescaled.between(*overview.box) if options.rescale else options.coordinates
+        options = dataclasses.replace(options, coordinates=with_log_axes(base, request, overview.box))
+        overview = overview.in_coordinates(options.coordinates)
     most = most_smoothing(overview.smoothing[0], overview.usable, overview.high - overview.low)
     if request.kernel is None and overview.smoothing[1] > most:  # some points are switched off
         cloud = Cloud(cloud.arrays, dataclasses.replace(cloud.columns, most_smoothing=most))
         overview = take_overview(cloud, options.coordinates, stride, options.omit_nan)
     is_smoothed = max(overview.smoothing[1], options.smoothing) > 0
-    learns = learns_anisotropy(request, options.coordinates, cloud.columns.dimension, is_smoothed)
-    found = request.anisotropy
-    if not isinstance(found, np.ndarray):
-        plan = _plan_tiles(cloud, targets, options, overview, learns)
-        if isinstance(plan, Plan):
-            return plan
-        found = plan
-    plan = _plan_tiles(cloud, targets, _mapped(options, found, overview.low), overview.mapped(found), False)
+    learns = learns_metric(request, options.coordinates, cloud.columns.dimension, is_smoothed)
+    found: Plan | CoordinateTransform
+    if isinstance(request.anisotropy, np.ndarray):
+        found = Anisotropic(options.coordinates, request.anisotropy, overview.low)
+    elif isinstance(found := _plan_tiles(cloud, targets, options, overview, learns), Plan):
+        return found
+    plan = _plan_tiles(cloud, targets, _in_coordinates(options, found), overview.in_coordinates(found), False)
     assert isinstance(plan, Plan)
     return plan
 
 
 def _plan_tiles(
     cloud: Cloud, targets: Any, options: JobOptions, overview: Overview, learns: bool
-) -> Plan | Floats:
+) -> Plan | CoordinateTransform:
     """Lay out the tiles in the options' coordinates, and return what `_settle_or_learn` does."""
     columns, request, size = cloud.columns, options.request, options.tile_size
     sample = options.coordinates.forward(overview.sample[:, : columns.dimension])
@@ -212,8 +209,10 @@ def _plan_tiles(
         gather, where = task(_gather), dask.delayed(balls, traverse=False)
         parts = [gather(shared, where, *block) for block in cloud.blocks()]
         gathered = reduce(task(_join_gathered, columns.dimension), parts)
-        shared = task(_settle_or_learn)(shared, where, overview.scattered, learns, gathered)
+        shared = task(_settle_or_learn)(
+            shared, where, dask.delayed(overview, traverse=False), learns, gathered
+        )
     found, loads = dask.compute(shared, loads)
     if not isinstance(found, Plan):
-        return np.asarray(found)
+        return cast(CoordinateTransform, found)
     return dataclasses.replace(found, task_offsets=np.cumsum([0, *np.maximum(loads // size, 1)]))

@@ -26,6 +26,7 @@ modules = [
   'dissection',
   'domains',
   'fronts',
+  'likelihood',
   'members',
   'reflections',
   'scans',

@@ -33,6 +33,19 @@ cdef extern from "lanes.h" nogil:
         int (*poll)(void *) except -1 nogil
         void *context
 
+    ctypedef struct rbf_block:
+        int count
+        int columns
+        const double *points
+        const double *values
+        const double *shares
+        const double *matrix
+        double nugget
+        double floor
+        double freedom
+        const rbf_partial *pairs
+        int pair_count
+
     ctypedef struct rbf_batch:
         pass
 
@@ -55,6 +68,8 @@ cdef extern from "lanes.h" nogil:
             void *, const rbf_space *, const rbf_domain *, const double *, const double *, double, const double *,
             ptrdiff_t, double *, double *, double *
         ) noexcept nogil
+        size_t (*likelihood_bytes)(const rbf_space *, const rbf_block *) noexcept nogil
+        double (*likelihood)(void *, const rbf_space *, const rbf_block *, double *, double *, double *) noexcept nogil
         size_t (*expansion_bytes)(const rbf_space *, int, ptrdiff_t) noexcept nogil
         void (*expansion)(
             void *, const rbf_space *, const rbf_domain *, const double *, const double *, const double *,

@@ -204,13 +204,18 @@ static int factor_dense(const dense_system *s)
     return 1;
 }
 
-static void solve_dense(const dense_system *s, vec *x)
+static void solve_lower_dense(const dense_system *s, vec *x)
 {
-    project_out(s, x, s->terms, NULL, 0);
     for (int j = 0; j < s->points; j++) {
         const double own = entries(x)[j] *= entries(s->inverse_pivot)[j];
         subtract_multiple(x + j / WIDTH, s->matrix + j * s->height + j / WIDTH, splat(own), s->height - j / WIDTH);
     }
+}
+
+static void solve_dense(const dense_system *s, vec *x)
+{
+    project_out(s, x, s->terms, NULL, 0);
+    solve_lower_dense(s, x);
     for (int j = s->points - 1; j >= 0; j--) {
         const double later = inner_product(x + j / WIDTH, s->matrix + j * s->height + j / WIDTH, s->height - j / WIDTH);
         entries(x)[j] = (entries(x)[j] - later) * entries(s->inverse_pivot)[j];

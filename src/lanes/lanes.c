@@ -1,6 +1,7 @@
 /* The table of lane functions. Compiled once for each instruction set, which LEVEL names. */
 #include "dense.h"
 #include "expansion.h"
+#include "likelihood.h"
 #include "solve.h"
 
 static void radial_array(const rbf_space *space, int order, double *squares, ptrdiff_t count)
@@ -59,7 +60,7 @@ static void value_range(const double *values, ptrdiff_t count, double bounds[2])
 #define TABLE_NAMED(level)                                                                                     \
     const rbf_lanes rbf_lanes_##level = {                                                                      \
         #level, WIDTH, radial_array, rank, value_range, batch_bytes, batch_at, factor, weights, interpolate,   \
-        inverse_diagonal, dense_bytes, dense, expansion_bytes, expansion,                                      \
+        inverse_diagonal, dense_bytes, dense, likelihood_bytes, likelihood, expansion_bytes, expansion,        \
     }
 
 TABLE(LEVEL);

@@ -53,6 +53,18 @@ typedef struct {
 /* Whether a step of a loop over a system with so many points and terms should poll. */
 static inline int rbf_should_poll(int size, ptrdiff_t step) { return size > 256 && step % 16 == 0; }
 
+/* Some points whose likelihood is taken together, under the distance |matrix (x - y)|. */
+typedef struct {
+    int count, columns;
+    const double *points, *values;
+    const double *shares; /* of the nugget, for each point */
+    const double *matrix;
+    double nugget, floor; /* added to the diagonal, as shares of the kernel's value at 0 */
+    double freedom;       /* of Student's t */
+    const rbf_partial *pairs; /* the entries of the matrix by which to differentiate */
+    int pair_count;
+} rbf_block;
+
 typedef struct rbf_batch rbf_batch;
 
 typedef struct {
@@ -85,6 +97,12 @@ typedef struct {
     int (*dense)(void *memory, const rbf_space *space, const rbf_domain *domain, const double *points,
                  const double *diagonal, double shift, const double *values, ptrdiff_t columns, double *kernel_part,
                  double *polynomial_part, double *inverse);
+
+    /* Return a block's negative log likelihood, or infinity if its covariance is singular. Where they are given, fill
+     * `errors` with the whitened values, and add to the derivatives by the pairs and the logarithm of the nugget. */
+    size_t (*likelihood_bytes)(const rbf_space *space, const rbf_block *block);
+    double (*likelihood)(void *memory, const rbf_space *space, const rbf_block *block, double *errors,
+                         double *gradient, double *information);
 
     /* Sum one domain's kernels and monomials at targets[rows], into out[target][partial][column]. */
     size_t (*expansion_bytes)(const rbf_space *space, int partial_count, ptrdiff_t columns);

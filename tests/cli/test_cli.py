@@ -297,7 +297,9 @@ def test_validate_gives_true_errors_and_the_fit_s_choice(run):
     ]
     assert float(rows["thin_plate"][2]) == pytest.approx(np.sqrt(np.mean(np.square(residuals))), rel=5e-3)
     (chosen,) = (name for name, row in rows.items() if row[-1] == "chosen")
-    given = f"--kernel {chosen} --degree {rows[chosen][0]}"
+    epsilon = rbfcore.fit(POINTS[:40], VALUES[:40]).kernel.epsilon
+    assert float(rows[chosen][1]) == pytest.approx(epsilon, rel=5e-3)
+    given = f"--kernel {chosen} --degree {rows[chosen][0]} --epsilon {epsilon!r}"
     assert run(f"interpolate few.csv --at at.csv {given}").out == run("interpolate few.csv --at at.csv").out
 
 

@@ -109,13 +109,19 @@ def test_degree_six_on_a_grid(method, angle):
     ("scale", "offset"), [(1000, [500_000, 7_000_000]), (1e-12, 0), (1e40, 0), (1e-60, 0)]
 )
 def test_offsets_and_units(run, scale, offset):
-    found = run(B * scale + offset, VALUES, TARGETS * scale + offset)
-    np.testing.assert_allclose(found, run(B, VALUES, TARGETS), atol=1e-8)
+    found = run(B * scale + offset, F1(B), TARGETS * scale + offset)
+    np.testing.assert_allclose(found, run(B, F1(B), TARGETS), atol=1e-8)
 
 
 @pytest.mark.parametrize("scale", [1e-200, 1e200])
 def test_units_of_the_values(run, scale):
-    np.testing.assert_allclose(run(B, VALUES * scale, TARGETS) / scale, run(B, VALUES, TARGETS), atol=1e-8)
+    np.testing.assert_allclose(run(B, F1(B) * scale, TARGETS) / scale, run(B, F1(B), TARGETS), atol=1e-8)
+
+
+@pytest.mark.parametrize(("scale", "size"), [(1e-60, 1), (1e40, 1e-200), (1, 1e200)])
+def test_a_kernel_that_is_flat_to_rounding_gives_five_digits_in_any_units(scale, size):
+    found = rbfcore.interpolate(B * scale, VALUES * size, TARGETS * scale) / size
+    assert abs(found - wave(TARGETS)).max() < 1e-5
 
 
 def test_spans_beyond_the_range_of_squares_need_rescale(run):
@@ -130,9 +136,9 @@ def test_unlike_axes(run):
         run(B * stretch, VALUES, TARGETS * stretch, anisotropy=False)
     assert "rescale=True" in str(caught[0].message)
     assert abs(run(B * stretch, VALUES, TARGETS * stretch, anisotropy=True) - wave(TARGETS)).max() < 0.03
-    found = run(B * stretch, VALUES, TARGETS * stretch, rescale=True)
-    np.testing.assert_allclose(found, run(B, VALUES, TARGETS, rescale=True), atol=1e-8)
-    assert abs(found - wave(TARGETS)).max() < 0.03
+    found = run(B * stretch, F1(B), TARGETS * stretch, rescale=True)
+    np.testing.assert_allclose(found, run(B, F1(B), TARGETS, rescale=True), atol=1e-8)
+    assert abs(run(B * stretch, VALUES, TARGETS * stretch, rescale=True) - wave(TARGETS)).max() < 0.03
 
 
 def read_only(array):

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import RBFInterpolator
 
 import rbfcore
-from rbfcore._selection import metric
+from rbfcore._selection import selection
 from rbfcore.distributed import _tasks, interpolate
 
 POINTS, TARGETS = np.random.default_rng(0).random((2, 8000, 2))
@@ -64,7 +64,7 @@ def test_boreholes_get_one_anisotropy_that_no_tile_learns(tiles, monkeypatch):
     points = np.c_[np.repeat(rng.random((40, 2)) * 5000, 200, axis=0), np.tile(np.linspace(0, 100, 200), 40)]
     targets = rng.random((1000, 3)) * [4000, 4000, 100] + [500, 500, 0]
     result = interpolate(points, layers(points).round(3), targets, tile_size=2000)
-    monkeypatch.delattr(metric, "learn_anisotropy")
+    monkeypatch.delattr(selection, "likeliest")
     assert rms(result.compute() - layers(targets)) < 0.01
     assert len(tiles) > 2
     assert len({(tile.kernel, tile.anisotropy.tobytes()) for tile in tiles}) == 1

@@ -118,7 +118,7 @@ def rewritten(path, member, change):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"version": 1', '"version": 3', "newer format version 3"),
+        ('"version": 1', '"version": 4', "newer format version 4"),
         ('"version": 1', '"version": "1"', "damaged"),
         ('"dense"', '"future"', "unknown method 'future'"),
         ('"Polyharmonic"', '"Space"', "unknown kernel"),

@@ -7,8 +7,7 @@ from scipy.interpolate import RBFInterpolator
 from scipy.spatial.transform import Rotation
 
 import rbfcore
-from rbfcore._geometry.tree import Tree
-from rbfcore._util.parallel import ALONE
+from rbfcore._geometry.tree import is_curve
 from rbfcore.franke import F1
 
 
@@ -86,8 +85,8 @@ def test_one_curve_in_space_sets_no_length_across_it(seed, decimals):
 def test_a_curve_is_told_in_any_unit(unit):
     rng = np.random.default_rng(0)
     along = rng.random(400)
-    assert Tree(unit * np.column_stack([along, np.sin(along), along**2]), ALONE).is_curve
-    assert not Tree(unit * rng.random((400, 3)), ALONE).is_curve
+    assert is_curve(unit * np.column_stack([along, np.sin(along), along**2]))
+    assert not is_curve(unit * rng.random((400, 3)))
 
 
 def test_a_loop_in_unequal_units_is_still_given_a_metric():

@@ -110,8 +110,8 @@ def test_the_choice_does_not_depend_on_offset_or_units(count, noise):
     plain = rbfcore.fit(points, values, smoothing=smoothing)
     moved = rbfcore.fit(points * 3000 + [5e5, 7e6], 1e-5 * values - 0.01, smoothing=smoothing)
     assert (moved.method, moved.kernel.name, moved.degree) == (plain.method, plain.kernel.name, plain.degree)
-    if isinstance(plain.kernel, kernels.Matern):
-        assert moved.kernel.order == plain.kernel.order
+    if not plain.kernel.is_spline:
+        assert moved.kernel.spline_power == plain.kernel.spline_power
         assert (3000 * moved.kernel.epsilon, moved.smoothing) == pytest.approx(
             (plain.kernel.epsilon, plain.smoothing)
         )

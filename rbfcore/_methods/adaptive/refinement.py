@@ -20,7 +20,8 @@ from rbfcore._linalg.blas import serial_blas
 from rbfcore._methods.adaptive.approximant import Round
 from rbfcore._methods.adaptive.sampling import Samples, box_tests, midpoint_tests
 from rbfcore._methods.dense import Dense
-from rbfcore._selection.choose import choose, make_validator
+from rbfcore._selection.choose import best_spline, choose
+from rbfcore._selection.cross_validation import make_validator
 from rbfcore._solvers.dense import DenseSystem
 from rbfcore._util.arrays import Floats, Indices
 from rbfcore._util.parallel import Runner
@@ -87,9 +88,8 @@ def _kernel_and_degree(
         return kernel, resolve_degree(kernel, None, points.shape[1], len(points))
     request = Request(kernel)
     data = Data(points, values, ValueShape((values.shape[1],)), None, None, len(points))
-    choice = choose(
-        make_validator(gather_sites(data, runner, merge=False), "dense", request), request, runner
-    )
+    validator = make_validator(gather_sites(data, runner, merge=False), "dense", request)
+    choice = best_spline(validator, request, runner) if kernel is None else choose(validator, request, runner)
     return choice.kernel, choice.degree
 
 

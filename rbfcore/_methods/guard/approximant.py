@@ -19,7 +19,7 @@ from rbfcore._solvers.error_bars import ErrorBars
 from rbfcore._solvers.support import Spline
 from rbfcore._util.arrays import Floats, Indices, Mask
 from rbfcore._util.parallel import Runner
-from rbfcore._util.stored import NEEDS_VERSION_2, Stored
+from rbfcore._util.stored import NEEDS_VERSION_2, NEEDS_VERSION_3, Stored
 from rbfcore.kernels import Polyharmonic
 
 _CHUNK = 4096
@@ -163,7 +163,8 @@ class Guarded(Approximant):
             f"fallback{label}": {"kernel": each.kernel, "degree": each.degree, "factor": each.factor}
             for label, each in enumerate(self._fallbacks, start=1)
         }
-        return {**self._fits[0].state(), "guard": {**NEEDS_VERSION_2, **guard, **fallbacks}}
+        version = NEEDS_VERSION_2 if all(fit.kernel.is_spline for fit in self._fits) else NEEDS_VERSION_3
+        return {**self._fits[0].state(), "guard": {**version, **guard, **fallbacks}}
 
     @classmethod
     def around(cls, smooth: Guardable, stored: Stored) -> "Guarded":
@@ -177,7 +178,6 @@ class Guarded(Approximant):
             Spline(stored_kernel(part), stored_degree(part, dimension), part.number("factor", 0))
             for part in parts
         ]
-        stored.require(all(each.kernel.is_spline for each in fallbacks), "a fallback is not a spline")
         patches = smooth.patch_count()
         owners = stored.indices("owners", len(labels), below=patches or len(labels))
         stored.require(not patches or owners[-1] == patches - 1, "the outside's owner is not the outer patch")

@@ -9,7 +9,7 @@ from rbfcore._data.sites import Sites
 from rbfcore._geometry.cover import split_leaves
 from rbfcore._methods.guard.approximant import Guarded, LabelledCover
 from rbfcore._model.approximant import Approximant, Guardable
-from rbfcore._solvers.support import Judge, ladder, roughest_with
+from rbfcore._solvers.support import Judge, is_guarded, ladder, roughest_with
 from rbfcore._util import tuning
 from rbfcore._util.arrays import Floats
 from rbfcore._util.parallel import Runner
@@ -22,8 +22,9 @@ def guard(
 
     Only kernels with derivatives of this `order` are used. `project` moves places to where targets can lie.
     """
-    power = smooth.kernel.spline_power
-    if not (smooth.kernel.is_spline and power > tuning.GUARD_ABOVE and smooth.degree >= 1):
+    if smooth.kernel.spline_power <= 2 or not is_guarded(
+        smooth.kernel, smooth.degree, sites.smoothing is not None
+    ):
         return smooth
     if sites.dimension > 3 and not sites.tree.has_gaps:  # there, nearly all of a ball lies outside even data
         return smooth

@@ -19,7 +19,7 @@ from rbfcore._data.transforms import CoordinateTransform, choose_transform
 from rbfcore._methods.implicit.layout import ImplicitLayout, check_implicit_size
 from rbfcore._methods.implicit.solution import ImplicitSolution
 from rbfcore._methods.implicit.system import ImplicitSystem
-from rbfcore._selection.choose import best_shape
+from rbfcore._selection.named_kernel import best_shape
 from rbfcore._util.arrays import Floats
 from rbfcore._util.parallel import Runner
 from rbfcore.kernels import Gaussian, Kernel, Multiquadric

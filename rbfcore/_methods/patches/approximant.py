@@ -14,7 +14,7 @@ from _rbfcore import cover as cells
 from _rbfcore.blend import Blend, ball_weight
 from rbfcore._basis.operators import with_lower_orders
 from rbfcore._basis.polynomials import stored_degree, term_count
-from rbfcore._basis.spaces import space_of, stored_kernel
+from rbfcore._basis.spaces import kernel_rate, space_of, stored_kernel
 from rbfcore._data.options import MAX_NEIGHBORS, resolve_degree, resolve_neighbors
 from rbfcore._data.request import Choice, Request
 from rbfcore._data.sites import Sites
@@ -24,7 +24,7 @@ from rbfcore._model.approximant import Guardable
 from rbfcore._solvers.error_bars import ErrorBars, HeldOutErrorBars
 from rbfcore._solvers.neighborhoods import default_patch_size
 from rbfcore._solvers.subdomains import LocalSystems, chunk_size, process_deviation
-from rbfcore._solvers.support import Probe, Spline, probe_subdomains
+from rbfcore._solvers.support import Probe, Spline, as_spline, probe_subdomains
 from rbfcore._util import tuning
 from rbfcore._util.arrays import Floats, Indices, Mask
 from rbfcore._util.memory import require_memory
@@ -78,6 +78,8 @@ class Patches(Guardable):
         kernel, dimension = choice.kernel, sites.dimension
         degree = resolve_degree(kernel, choice.degree, dimension, len(sites))
         default = default_patch_size(dimension, degree, sites.smoothing is not None)
+        if choice.is_guarded and kernel.spline_power == np.inf and sites.smoothing is None:
+            default = 3 * default // 2  # a kernel with every derivative gains most from more points
         far = None
         is_plain = choice.is_guarded and choice.neighbors is None and sites.smoothing is None and degree <= 2
         if is_plain and len(sites) >= tuning.SURFACE_FROM and sites.tree.is_surface:
@@ -157,8 +159,11 @@ class Patches(Guardable):
     def balls_to_check(self, sites: Sites, runner: Runner) -> tuple[Floats, Indices, Indices]:
         """A patch is in doubt unless its points fill it, and determine it well between them."""
         layout, domains = self._layout, self._layout.domains
-        between = layout.size ** (-self.kernel.spline_power / 2 / sites.dimension)  # ρ^(k/2), in its radii
-        limit = tuning.GUARD_ROUGH[0] * tuning.GUARD_ROUGH[1] ** (self.kernel.spline_power - 3)
+        power, rates = as_spline(self.kernel), kernel_rate(self.kernel, self.degree, domains.scales)
+        between = (rates * domains.scales * layout.size ** (-1 / sites.dimension))[:, None] ** (
+            power / 2
+        )  # ρ^(k/2)
+        limit = tuning.GUARD_ROUGH[0] * tuning.GUARD_ROUGH[1] ** (power - 3)
         is_filled = (np.diff(domains.offsets) == layout.size) & (layout.size < len(sites))
         if self.kernel.spline_power <= 3 and sites.tree.is_surface:
             # Beside a surface, any fit errs by the unknown slope across it, and the cubic's was judged as a whole.
@@ -169,7 +174,7 @@ class Patches(Guardable):
             sigma, variation = process_deviation(
                 domains.part(part), self.values, self._parts[0][domains.span(part)]
             )
-            return (sigma * between <= limit * variation).all(axis=1)
+            return (sigma * between[part] <= limit * variation).all(axis=1)
 
         is_safe = is_filled & np.concatenate(runner.chunks(is_smooth, len(domains), 4096))
         return layout.box, layout.flags, np.flatnonzero(~is_safe)
