@@ -12,8 +12,8 @@ PACKAGE = Path(rbfcore.__file__).parent
 SOURCES = {path.relative_to(PACKAGE).with_suffix("").parts: path for path in PACKAGE.rglob("*.py")}
 # From the bottom up. A layer may import those before it, unless `ONLY` narrows that.
 LAYERS = [
-    *("_util", "_pickling", "kernels", "_linalg", "_geometry", "_basis", "_data", "_solvers", "_model"),
-    *("_selection", "_methods", "_mapping", "_api", "_legacy", "_io", "__init__"),
+    *("_util", "_pickling", "kernels", "_linalg", "_geometry", "_basis", "_data", "_solvers", "_kriging"),
+    *("_model", "_selection", "_methods", "_mapping", "_api", "_legacy", "_io", "__init__"),
     *("compat", "sklearn", "grids", "distributed", "franke", "_cli", "__main__"),
 ]
 ONLY = {"_linalg": {"_util"}, "_geometry": {"_util"}, "_io": {"_util", "_data", "__init__"}}

@@ -15,12 +15,12 @@ from rbfcore._data.options import resolve_degree
 from rbfcore._data.request import Choice, Request
 from rbfcore._data.sites import Sites
 from rbfcore._geometry.cover import halve, padded_box
+from rbfcore._kriging.error_bars import ErrorBars
 from rbfcore._linalg.blas import serial_blas
 from rbfcore._model.approximant import Guardable
 from rbfcore._solvers.dense import DenseSystem, check_dense_size, cross_validate, solve_dense
-from rbfcore._solvers.error_bars import ErrorBars, HeldOutErrorBars
 from rbfcore._solvers.neighborhoods import default_patch_size
-from rbfcore._solvers.subdomains import LocalSystems, Subdomains, process_deviation
+from rbfcore._solvers.subdomains import Subdomains, process_deviation
 from rbfcore._solvers.support import Probe, Spline, as_spline
 from rbfcore._util.arrays import Floats, Indices
 from rbfcore._util.parallel import Runner
@@ -91,19 +91,13 @@ class Dense(Guardable):
 
         return probe
 
-    def loo_by_site(self, runner: Runner) -> tuple[Indices, Floats]:
+    def loo_by_site(self, runner: Runner, most: int | None) -> tuple[Indices, Floats]:
         return np.arange(len(self.values)), cross_validate(
             self.expansion.basis, self.values, self._smoothing, runner
         )[1]
 
     def error_bars(self, repeats: Indices) -> ErrorBars:
-        def residuals(runner: Runner) -> tuple[Floats, Floats]:
-            fitted = self.evaluate(self.centers, IDENTITY.partials, runner)[:, 0]
-            return self.loo_by_site(runner)[1], self.values - fitted
-
-        near = default_patch_size(self.centers.shape[1], self.degree, self._smoothing is not None)
-        systems = LocalSystems(self.centers, self.kernel, self.degree, self._smoothing)
-        return HeldOutErrorBars(systems, self.values, near, repeats, residuals)
+        return ErrorBars(self, self.values, self._smoothing, repeats)
 
     def condition(self) -> float:
         with serial_blas:

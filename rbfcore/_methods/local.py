@@ -14,16 +14,14 @@ from rbfcore._data.options import MAX_NEIGHBORS, resolve_neighbors
 from rbfcore._data.request import Choice, Request
 from rbfcore._data.sites import Sites
 from rbfcore._geometry.tree import stored_tree
+from rbfcore._kriging.error_bars import ErrorBars
 from rbfcore._model.approximant import Interpolant
-from rbfcore._solvers.error_bars import ErrorBars, HeldOutErrorBars
 from rbfcore._solvers.stencils import Stencils, check_stencil_terms, size_and_degree
 from rbfcore._solvers.subdomains import Subdomains, chunk_size
 from rbfcore._util.arrays import Floats, Indices
 from rbfcore._util.parallel import Runner
 from rbfcore._util.stored import Stored
 from rbfcore._util.warning import warn
-
-_LOO_SAMPLE = 50_000
 
 
 class Local(Interpolant):
@@ -78,13 +76,13 @@ class Local(Interpolant):
     def refit(self, values: Floats, runner: Runner) -> "Local":
         return Local(self._stencils, values)
 
-    def loo_by_site(self, runner: Runner) -> tuple[Indices, Floats] | None:
+    def loo_by_site(self, runner: Runner, most: int | None) -> tuple[Indices, Floats] | None:
         tree, systems = self._stencils.tree, self._stencils.systems
         size = min(self._stencils.size, len(tree.points) - 1)
         if size == 0:
             return None
         chunk = chunk_size(self.kernel, size)
-        sample = tree.sample(min(_LOO_SAMPLE, 100 * chunk))
+        sample = tree.sample(len(tree.points) if most is None else min(most, 100 * chunk))
 
         def work(part: slice) -> Floats:
             targets = tree.points[sample[part]]
@@ -95,7 +93,7 @@ class Local(Interpolant):
         return sample, np.concatenate(runner.chunks(work, len(sample), chunk, "cross-validating"))
 
     def error_bars(self, repeats: Indices) -> ErrorBars:
-        return HeldOutErrorBars(self._stencils.systems, self._values, self._stencils.size + 1, repeats)
+        return ErrorBars(self, self._values, self._stencils.systems.smoothing, repeats)
 
     def details(self) -> dict[str, str]:
         return {"neighbors": str(self._stencils.size)}

@@ -5,14 +5,15 @@ to all of them is worse than a dense fit to a few thousand. Here it only mends w
 multilevel interpolation (Floater and Iske, 1996).
 """
 
+import dataclasses
 import functools
 from typing import Any
 
 import numpy as np
 
 from rbfcore._basis.operators import IDENTITY
+from rbfcore._kriging.error_bars import ErrorBars
 from rbfcore._model.approximant import Approximant
-from rbfcore._solvers.error_bars import ErrorBars
 from rbfcore._util.arrays import Floats, Indices
 from rbfcore._util.parallel import Runner
 from rbfcore._util.stored import NEEDS_VERSION_2
@@ -42,16 +43,18 @@ class WithTrend(Approximant):
     def _unseen(self) -> Approximant:
         """The fit of what the trend would leave at each site if it had not seen that site."""
         residuals, runner = self._residuals.copy(), Runner(progress=False)
-        left_out = self._trend.loo_by_site(runner)
+        left_out = self._trend.loo_by_site(runner, None)
         assert left_out is not None
         residuals[self._members] = np.nan_to_num(left_out[1], posinf=0, neginf=0)
         return self._rest.refit(residuals, runner)
 
-    def loo_by_site(self, runner: Runner) -> tuple[Indices, Floats] | None:
-        return self._unseen.loo_by_site(runner)
+    def loo_by_site(self, runner: Runner, most: int | None) -> tuple[Indices, Floats] | None:
+        return self._unseen.loo_by_site(runner, most)
 
     def error_bars(self, repeats: Indices) -> ErrorBars | None:
-        return self._unseen.error_bars(repeats)
+        trend = self._trend.evaluate(self.centers, IDENTITY.partials, Runner(progress=False))[:, 0]
+        rest = self._rest.error_bars(repeats)
+        return rest and dataclasses.replace(rest, fit=self, values=trend + self._residuals)
 
     def details(self) -> dict[str, str]:
         trend = f"{len(self._members):,} points; the rest by {self._rest.kernel.name}"

@@ -193,7 +193,7 @@ class VariableShape(Interpolant):
         refitted = self._solve(self._basis.plain, self._basis.shapes, self._kappa, values, runner)
         return refitted._checked(runner)
 
-    def loo_by_site(self, runner: Runner) -> tuple[Indices, Floats]:
+    def loo_by_site(self, runner: Runner, most: int | None) -> tuple[Indices, Floats]:
         with serial_blas:
             residuals = self._basis.system(runner).factor().leave_one_out(self._expansion.kernel_part)
         return np.arange(len(residuals)), residuals

@@ -8,7 +8,7 @@ import numpy as np
 from _rbfcore.cover import Cover
 from rbfcore._data.request import Choice, Request
 from rbfcore._data.sites import Sites
-from rbfcore._solvers.error_bars import ErrorBars
+from rbfcore._kriging.error_bars import ErrorBars
 from rbfcore._solvers.support import Probe, Spline
 from rbfcore._util.arrays import Floats, Indices, Mask
 from rbfcore._util.parallel import Runner
@@ -50,8 +50,11 @@ class Approximant(ABC):
         """Rebuild a method's approximant, checking the state against itself and these sizes."""
         raise TypeError(f"{cls.__name__} is not a method, and is rebuilt around one")
 
-    def loo_by_site(self, runner: Runner) -> tuple[Indices, Floats] | None:
-        """Return all the sites or a fair sample, and their (n, columns) leave-one-out residuals, if it has any."""
+    def loo_by_site(self, runner: Runner, most: int | None) -> tuple[Indices, Floats] | None:
+        """Return sites and their (n, columns) leave-one-out residuals, if the method has any.
+
+        With `most`, a fair sample of about that many sites will do, or of fewer if they are costly.
+        """
         return None
 
     def error_bars(self, repeats: Indices) -> ErrorBars | None:
@@ -122,7 +125,7 @@ class Guardable(Interpolant):
     def refit(self, values: Floats, runner: Runner) -> "Guardable": ...
 
     @abstractmethod
-    def loo_by_site(self, runner: Runner) -> tuple[Indices, Floats]:
+    def loo_by_site(self, runner: Runner, most: int | None) -> tuple[Indices, Floats]:
         """Return all the sites or a fair sample, rising, and their leave-one-out residuals."""
 
 

@@ -17,16 +17,17 @@ from rbfcore._data.seams import Seams
 from rbfcore._data.transforms import CoordinateTransform
 from rbfcore._data.value_map import NO_MAP, ValueMap
 from rbfcore._geometry.periodic import PeriodicBox
+from rbfcore._kriging.error_bars import ErrorBars
 from rbfcore._model.approximant import Approximant
 from rbfcore._model.data_range import DataRange
 from rbfcore._model.fit_checks import check_refit
-from rbfcore._solvers.error_bars import ErrorBars
 from rbfcore._util.arrays import Floats, Indices, Values
 from rbfcore._util.memory import require_memory
 from rbfcore._util.parallel import Runner
 from rbfcore._util.stored import Stored
 
 _LEAST_BLOCK = 1 << 18
+_LOO_SAMPLE = 50_000
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ class Field:
 
     @functools.cached_property
     def loo_error(self) -> float | None:
-        if (found := self.approximant.loo_by_site(Runner())) is None:
+        if (found := self.approximant.loo_by_site(Runner(), _LOO_SAMPLE)) is None:
             return None
         sites, residuals = found
         if self.site_values is not None:

@@ -109,7 +109,7 @@ def check_skill(approximant: Approximant, values: Floats, sampled_error: Floats,
         return
     if not sampled_error.min() > 0.7 * (sample / ranges).std(axis=0).min():  # good fits pay for nothing more
         return
-    if (found := approximant.loo_by_site(runner)) is None:
+    if (found := approximant.loo_by_site(runner, 4096)) is None:
         return
     known = np.isfinite(found[1]).all(axis=1)
     if known.sum() < tuning.SKILL_FROM:

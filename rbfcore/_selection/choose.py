@@ -13,12 +13,12 @@ from rbfcore._basis.polynomials import term_count
 from rbfcore._data.options import MAX_NEIGHBORS, resolve_degree
 from rbfcore._data.request import Request
 from rbfcore._data.sites import Sites
+from rbfcore._kriging.likeliest import Likeliest, likeliest
 from rbfcore._selection.cross_validation import (
     EXACT,
     CrossValidator,
     Hyperparameters,
 )
-from rbfcore._selection.likeliest import Likeliest, likeliest
 from rbfcore._selection.named_kernel import complete
 from rbfcore._util import tuning
 from rbfcore._util.parallel import ALONE, Runner

@@ -17,7 +17,7 @@ from rbfcore._data.options import default_neighbors, resolve_neighbors
 from rbfcore._data.request import Request
 from rbfcore._data.sites import Sites
 from rbfcore._geometry.tree import stratified
-from rbfcore._selection.likelihood import Pool, draw_pool
+from rbfcore._kriging.likelihood import Pool, draw_pool
 from rbfcore._solvers.dense import cross_validate
 from rbfcore._solvers.neighborhoods import around_holes, default_patch_size, far_count, neighborhoods
 from rbfcore._solvers.subdomains import LocalSystems

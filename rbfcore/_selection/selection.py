@@ -16,11 +16,11 @@ from rbfcore._data.request import Request
 from rbfcore._data.sites import Sites, gather_sites
 from rbfcore._data.transforms import CoordinateTransform, Logarithmic
 from rbfcore._geometry.tree import is_curve
+from rbfcore._kriging.likeliest import Likeliest, likeliest
+from rbfcore._kriging.likelihood import Pool, draw_pool, spread_of
 from rbfcore._selection.among_data import supported
 from rbfcore._selection.choose import best_spline, chance_margin, choose, is_settled, spline_or_likeliest
 from rbfcore._selection.cross_validation import CrossValidator, Hyperparameters, make_validator
-from rbfcore._selection.likeliest import Likeliest, likeliest
-from rbfcore._selection.likelihood import Pool, draw_pool, spread_of
 from rbfcore._util import tuning
 from rbfcore._util.arrays import Floats, Mask
 from rbfcore._util.parallel import Runner

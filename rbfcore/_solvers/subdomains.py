@@ -9,7 +9,7 @@ from _rbfcore.averages import deviations
 from _rbfcore.domains import Solver
 from rbfcore._basis.operators import Operator
 from rbfcore._basis.polynomials import term_count
-from rbfcore._basis.spaces import smoothing_units, space_of
+from rbfcore._basis.spaces import space_of
 from rbfcore._util.arrays import AlignedWhenUnpickled, Floats, Indices, Mask
 from rbfcore._util.parallel import checkpoint
 from rbfcore.kernels import Kernel
@@ -145,14 +145,11 @@ class LocalSystems:
         """Return each placed subdomain's interpolant at its own targets."""
         return self.evaluate(domains, self.solve(domains, values), targets)
 
-    def predict_first(self, domains: Subdomains, values: Floats) -> tuple[Floats, Floats]:
-        """Return the leave-one-out residuals of each placed subdomain's first member, and its kriging variance."""
-        assert domains.scales is not None
+    def solve_with_variance(self, domains: Subdomains, values: Floats) -> tuple[Floats, Floats]:
+        """Return the kernels' coefficients, and the kriging variance of each first member given the others."""
         parts, diagonal = self.empty_coefficients(domains, values.shape[1]), np.empty((len(domains), 1))
         self._solver(domains).interpolate(values, *parts, diagonal)
-        with np.errstate(all="ignore"):
-            units = smoothing_units(self.kernel, self.degree, domains.scales)
-            return parts[0][domains.offsets[:-1]] / diagonal, 1 / (diagonal[:, 0] * units)
+        return parts[0], 1 / diagonal
 
     def leave_one_out(self, domains: Subdomains, values: Floats, count: int) -> tuple[Floats, Floats]:
         """Return Rippa's residuals for the first `count` members of each placed subdomain, and the ordinary ones.

@@ -5,16 +5,12 @@ Each has its unit, and the case that set it. "The league" is the sixteen real ho
 
 # Error bars.
 STD_NEIGHBORS = 32  # residuals in a local mean; with fewer the league's intervals cover too little
-STD_FIRST_GAP = 2.0  # spacings: the narrowest hole that is tested. Scattered targets seldom lie farther out
-STD_GAP_RATIO = 2.5  # between the radii of successive holes; the league's gaps and the hole in exact data
-STD_DECAY = 0.5  # of α: how fast the variance falls towards a point; ship tracks that cross and disagree
-STD_CAUTION = 0.15  # of the growth in log σ², added since a test's hole is kinder than a real one; exact data
-STD_FACTOR = 1.05  # for the uncertainty of a variance from so few residuals, as in Student's t; the league
-STD_GAP_TESTS = 1024, 8192  # the fewest and most holes of one radius; the cost of `std` on 100,000 points
-STD_SITE_TESTS = 1 << 20  # the most sites that are left out singly; the memory of ten million points
-STD_FOLDS = 20  # of the sites, for method="compact", which refits; with fewer, neighbours go out together
-STD_REFITTED = 40_000  # points, of up to 100 in a support, in a level's fits beyond the first; half a second
-STD_HOLES_APART = 3.0  # radii, between the centers of its holes; a hole has data all around it
+STD_FACTOR = 1.07  # for the uncertainty of a variance from so few residuals, as in Student's t; the league
+STD_EXACT = 1e-7
+STD_FLATTEST = 0.15, 0.35
+STD_HARDER = 2, 40
+STD_POINTS = 10, 8
+STD_SAMPLE = 400
 
 # The guard. L, ρ, s, t and l are those of `_solvers.support`; "the layouts" are those of its property test.
 # the power up to which a spline needs no guard; the foil, whose mesh the thin plate leaves whole

@@ -11,6 +11,7 @@ from rbfcore._data.request import Request
 from rbfcore._data.sites import gather_sites
 from rbfcore._data.transforms import CoordinateTransform
 from rbfcore._geometry.tree import Tree
+from rbfcore._kriging.likelihood import Pool
 from rbfcore._selection.among_data import supported
 from rbfcore._selection.choose import choose
 from rbfcore._selection.cross_validation import (
@@ -20,7 +21,6 @@ from rbfcore._selection.cross_validation import (
     Hyperparameters,
     make_validator,
 )
-from rbfcore._selection.likelihood import Pool
 from rbfcore._util import tuning
 from rbfcore._util.arrays import Floats, Indices, Mask
 from rbfcore._util.parallel import ALONE, Runner

@@ -11,7 +11,7 @@ from scipy.stats import t as student
 
 import rbfcore
 from rbfcore import franke
-from rbfcore._selection.likelihood import KERNELS, Likelihood, Pool, process_of
+from rbfcore._kriging.likelihood import KERNELS, Likelihood, Pool, process_of
 from rbfcore._util import tuning
 
 

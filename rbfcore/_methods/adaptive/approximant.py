@@ -37,8 +37,8 @@ class Adaptive(Approximant):
     def refit(self, values: Floats, runner: Runner) -> "Adaptive":
         return Adaptive(self._dense.refit(values, runner), self.history)
 
-    def loo_by_site(self, runner: Runner) -> tuple[Indices, Floats]:
-        return self._dense.loo_by_site(runner)
+    def loo_by_site(self, runner: Runner, most: int | None) -> tuple[Indices, Floats]:
+        return self._dense.loo_by_site(runner, most)
 
     def condition(self) -> float:
         return self._dense.condition()

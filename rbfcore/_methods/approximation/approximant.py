@@ -111,11 +111,16 @@ class Approximation(Approximant):
         with serial_blas:
             return self.residuals(rows, runner), 1 - self._system(runner).leverages(rows, runner)[:, None]
 
-    def loo_by_site(self, runner: Runner) -> tuple[Indices, Floats] | None:
-        count, most = len(self._values), _LOO_POINTS if self._sparse is None else _LOO_POINTS_WHEN_SPARSE
+    def loo_by_site(self, runner: Runner, most: int | None) -> tuple[Indices, Floats] | None:
+        count = len(self._values)
+        affordable = _LOO_POINTS if self._sparse is None else _LOO_POINTS_WHEN_SPARSE
         if count <= self._design.unknowns:
             return None
-        rows = np.sort(np.random.default_rng(0).choice(count, min(most, count), replace=False))
+        rows = np.sort(
+            np.random.default_rng(0).choice(
+                count, count if most is None else min(affordable, count), replace=False
+            )
+        )
         residuals, one_minus_leverage = self.leave_one_out(rows, runner)
         return rows, residuals / np.where(one_minus_leverage > LEVERAGE_GAP, one_minus_leverage, np.nan)
 

@@ -14,12 +14,11 @@ from rbfcore._basis.spaces import stored_kernel
 from rbfcore._data.request import Choice, Request
 from rbfcore._data.sites import Sites
 from rbfcore._geometry.tree import stored_tree
-from rbfcore._methods.compact.error_bars import CompactErrorBars
+from rbfcore._kriging.error_bars import ErrorBars
 from rbfcore._methods.compact.layers import Layer, LayeredSum
 from rbfcore._methods.compact.problem import CompactProblem
 from rbfcore._methods.compact.systems import CompactBasis, CompactSystem
 from rbfcore._model.approximant import Interpolant
-from rbfcore._solvers.error_bars import ErrorBars
 from rbfcore._util.arrays import Floats, Indices
 from rbfcore._util.parallel import Runner
 from rbfcore._util.stored import Stored
@@ -63,12 +62,13 @@ class Compact(Interpolant):
         problem = dataclasses.replace(self._problem, values=values)
         return Compact(problem, problem.solve(runner))
 
-    def loo_by_site(self, runner: Runner) -> tuple[Indices, Floats] | None:
+    def loo_by_site(self, runner: Runner, most: int | None) -> tuple[Indices, Floats] | None:
         """Leave out one site in fifty, which seldom takes two neighbours together."""
-        return self._problem.cross_validate(50, 10_000, runner) if len(self.centers) > 1 else None
+        budget = 50 * len(self.centers) if most is None else min(max(most // 25, 10_000), 40_000)
+        return self._problem.cross_validate(50, budget, runner) if len(self.centers) > 1 else None
 
     def error_bars(self, repeats: Indices) -> ErrorBars:
-        return CompactErrorBars(self._problem, self._sum, repeats)
+        return ErrorBars(self, self._problem.values, self._problem.smoothing, repeats)
 
     def condition(self) -> float:
         return CompactSystem(self._largest.basis, self._largest.smoothing, Runner()).condition()

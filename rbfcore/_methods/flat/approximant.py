@@ -71,7 +71,7 @@ class Flat(Interpolant):
         equations = Equations(self.centers, IDENTITY, values)
         return Flat(self.kernel, solve_flat(equations, self.kernel, self.degree), values)
 
-    def loo_by_site(self, runner: Runner) -> tuple[Indices, Floats]:
+    def loo_by_site(self, runner: Runner, most: int | None) -> tuple[Indices, Floats]:
         return np.arange(len(self.centers)), self._system().leave_one_out()
 
     def condition(self) -> float:

@@ -4,6 +4,7 @@ Each ball of a cover is labelled with one fit sₖ, and Wₖ is the share of tho
 Every sₖ passes through the data, or smooths them alike, so u does; and u is as smooth as the sₖ that it uses.
 """
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,8 @@ from rbfcore._basis.operators import IDENTITY, product, with_lower_orders
 from rbfcore._basis.polynomials import stored_degree
 from rbfcore._basis.spaces import space_of, stored_kernel
 from rbfcore._geometry.cover import stored_cover
+from rbfcore._kriging.error_bars import ErrorBars
 from rbfcore._model.approximant import Approximant, Guardable
-from rbfcore._solvers.error_bars import ErrorBars
 from rbfcore._solvers.support import Spline
 from rbfcore._util.arrays import Floats, Indices, Mask
 from rbfcore._util.parallel import Runner
@@ -120,30 +121,20 @@ class Guarded(Approximant):
     def largest_coefficient_sites(self) -> Indices:
         return self._fits[0].largest_coefficient_sites()
 
-    def loo_by_site(self, runner: Runner) -> tuple[Indices, Floats]:
-        sites, residuals = self._fits[0].loo_by_site(runner)
+    def loo_by_site(self, runner: Runner, most: int | None) -> tuple[Indices, Floats]:
+        sites, residuals = self._fits[0].loo_by_site(runner, most)
         shares = self._shares(self.centers[sites], runner)
         residuals = shares[:, :1] * residuals
         for fit, share in zip(self._fits[1:], shares.T[1:], strict=True):
             if share.any():
-                known, own = fit.loo_by_site(runner)
+                known, own = fit.loo_by_site(runner, most)
                 _, here, there = np.intersect1d(sites, known, return_indices=True)
                 residuals[here] += np.where(share[here, None] > 0, share[here, None] * own[there], 0)
         return sites, residuals
 
-    def error_bars(self, repeats: Indices) -> ErrorBars:
-        made: dict[int, Any] = {}
-
-        def std(targets: Floats, runner: Runner) -> Floats:
-            out = np.zeros((len(targets), self._fits[0].values.shape[1]))
-            for label, share in enumerate(self._shares(targets, runner).T):
-                if (used := share > 0).any():
-                    if label not in made:
-                        made[label] = self._fits[label].error_bars(repeats)
-                    out[used] += share[used, None] * made[label](targets[used], runner)
-            return out
-
-        return std
+    def error_bars(self, repeats: Indices) -> ErrorBars | None:
+        smooth = self._fits[0].error_bars(repeats)
+        return smooth and dataclasses.replace(smooth, fit=self)
 
     def condition(self) -> float | None:
         return self._fits[0].condition()

@@ -6,6 +6,7 @@ takes over outside them.
 """
 
 import copy
+import functools
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,9 @@ from rbfcore._data.options import MAX_NEIGHBORS, resolve_degree, resolve_neighbo
 from rbfcore._data.request import Choice, Request
 from rbfcore._data.sites import Sites
 from rbfcore._geometry.tree import spatial_order
+from rbfcore._kriging.error_bars import ErrorBars
 from rbfcore._methods.patches.layout import PatchLayout
 from rbfcore._model.approximant import Guardable
-from rbfcore._solvers.error_bars import ErrorBars, HeldOutErrorBars
 from rbfcore._solvers.neighborhoods import default_patch_size
 from rbfcore._solvers.subdomains import LocalSystems, chunk_size, process_deviation
 from rbfcore._solvers.support import Probe, Spline, as_spline, probe_subdomains
@@ -32,7 +33,6 @@ from rbfcore._util.parallel import Runner, tapered
 from rbfcore._util.stored import Stored
 
 _TARGET_CHUNK = 4096
-_LOO_RUNS, _LOO_RUN_LENGTH = 16, 256
 
 
 def least_patch(dimension: int) -> int:
@@ -186,47 +186,44 @@ class Patches(Guardable):
     def largest_coefficient_sites(self) -> Indices:
         return self._largest
 
-    def loo_by_site(self, runner: Runner) -> tuple[Indices, Floats]:
-        """Blend each patch's own residuals, which is what the approximant does when a point is left out."""
-        layout, count = self._layout, len(self._layout.domains) - 1
-        runs = range(0, count, _LOO_RUN_LENGTH)
-        if len(runs) > _LOO_RUNS:
-            runs = runs[:: len(runs) // _LOO_RUNS]
-        step = min(chunk_size(self.kernel, layout.size), _LOO_RUN_LENGTH)
-        parts = [
-            slice(start, min(start + step, run + _LOO_RUN_LENGTH, count))
-            for run in runs
-            for start in range(run, min(run + _LOO_RUN_LENGTH, count), step)
-        ]
-        found = runner.map(self._weighted_residuals, parts, "cross-validating")
-        members, weights, residuals = (np.concatenate(arrays) for arrays in zip(*found, strict=True))
-        sites, site = np.unique(members, return_inverse=True)
-        sums = np.zeros((len(sites), 1 + residuals.shape[1]))
-        np.add.at(sums, site, weights[:, None] * np.column_stack([np.ones(len(site)), residuals]))
-        if runs.step > _LOO_RUN_LENGTH and len(
-            sites
-        ):  # at a run's edge, a point's best patches may be missing
-            kept = sums[:, 0] > 0.2 * np.median(sums[:, 0])
-            sites, sums = sites[kept], sums[kept]
-        return sites, sums[:, 1:] / sums[:, :1]
+    def loo_by_site(self, runner: Runner, most: int | None) -> tuple[Indices, Floats]:
+        """Blend each patch's own residuals, which is what the approximant does when a point is left out.
 
-    def _weighted_residuals(self, part: slice) -> tuple[Indices, Floats, Floats]:
-        layout = self._layout
-        used = layout.strengths[part] > 0
-        domains, balls = layout.domains.part(part).where(used), part.start + np.flatnonzero(used)
-        residuals = self._systems.leave_one_out(domains, self.values, layout.size)[0]
+        A sample takes every few patches, and the points at their middles, where they have most of the weight.
+        """
+        layout, count = self._layout, len(self._layout.domains) - 1
+        judged, stride = layout.size, 1
+        if most is not None and len(self.values) > most:
+            judged = max(layout.size // 4, 1)
+            stride = max(count * judged // most, 1)
+        balls = stride * np.flatnonzero(layout.strengths[:count:stride] > 0)
+        weights, sums = np.zeros(len(self.values)), np.zeros(self.values.shape)
+        size = chunk_size(self.kernel, layout.size, self.values.shape[1])
+        for start in range(0, len(balls), 256 * size):  # in batches, to save memory
+            batch = np.split(
+                balls[start : start + 256 * size], range(size, min(len(balls) - start, 256 * size), size)
+            )
+            work = functools.partial(self._weighted_residuals, judged=judged)
+            for members, shares, residuals in runner.map(work, batch, "cross-validating"):
+                np.add.at(weights, members, shares)
+                for column in range(sums.shape[1]):
+                    np.add.at(sums[:, column], members, shares * residuals[:, column])
+        sites = np.flatnonzero(weights)
+        return sites, sums[sites] / weights[sites, None]
+
+    def _weighted_residuals(self, balls: Indices, judged: int) -> tuple[Indices, Floats, Floats]:
+        layout, domains = self._layout, self._layout.domains.take(balls)[0]
+        residuals = self._systems.leave_one_out(domains, self.values, judged)[0]
         patch, position = np.nonzero(np.isfinite(residuals).all(axis=2))
-        members = domains.members[domains.offsets[patch] + position]
-        offsets = (self.centers[members] - layout.cover.centers[balls[patch]]) / layout.cover.radii[
-            balls[patch], None
-        ]
+        members, balls = domains.members[domains.offsets[patch] + position], balls[patch]
+        offsets = (self.centers[members] - layout.cover.centers[balls]) / layout.cover.radii[balls, None]
         weights = np.einsum("ij,ij->i", offsets, offsets)
         ball_weight(weights)
-        weights *= layout.strengths[balls[patch]]
+        weights *= layout.strengths[balls]
         return members[weights > 0], weights[weights > 0], residuals[patch, position][weights > 0]
 
     def error_bars(self, repeats: Indices) -> ErrorBars:
-        return HeldOutErrorBars(self._systems, self.values, self._layout.size, repeats)
+        return ErrorBars(self, self.values, self._systems.smoothing, repeats)
 
     def details(self) -> dict[str, str]:
         return {"patches": f"{len(self._layout.domains):,}, of {self._layout.size} near points each"}

@@ -13,7 +13,7 @@ import numpy as np
 
 from _rbfcore.likelihood import Process, most_lengths
 from rbfcore._data.request import Request
-from rbfcore._selection.likelihood import KERNELS, Likelihood, Pool, process_of
+from rbfcore._kriging.likelihood import KERNELS, Likelihood, Pool, process_of
 from rbfcore._util import tuning
 from rbfcore._util.arrays import Floats, Mask
 from rbfcore.kernels import Kernel
