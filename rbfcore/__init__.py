@@ -25,15 +25,27 @@ from rbfcore._methods.collocation.api import collocate
 from rbfcore._methods.implicit.api import implicit
 from rbfcore._methods.implicit.solution import ImplicitSolution
 from rbfcore._model.model import Model
-from rbfcore._util.warning import RBFWarning
+from rbfcore._util.warning import (
+    ConditioningWarning,
+    ExtrapolationWarning,
+    NoSkillWarning,
+    OutlierWarning,
+    RBFWarning,
+    RepeatedPointsWarning,
+)
 
 __version__ = "0.1.0"
 _legacy.register()
 
 __all__ = [
+    "ConditioningWarning",
+    "ExtrapolationWarning",
     "ImplicitSolution",
     "Model",
+    "NoSkillWarning",
+    "OutlierWarning",
     "RBFWarning",
+    "RepeatedPointsWarning",
     "adapt",
     "approximate",
     "collocate",

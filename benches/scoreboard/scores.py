@@ -59,7 +59,7 @@ def score(case: Case, splits: list[Split], mode: str, peer: float) -> Score:
     crps = np.mean(std * (z * (2 * norm.cdf(z) - 1) + 2 * norm.pdf(z) - np.pi**-0.5))
     simple = peer_error(peers.nearest, splits)
     # That repeated sites disagree is a fact about the data, and no verdict on the fit.
-    said = [str(each.message) for each in caught if "averaged" not in str(each.message)]
+    said = [str(each.message) for each in caught if each.category is not rbfcore.RepeatedPointsWarning]
     return Score(
         error / max(peer, floor),
         float(np.mean(abs(z) <= 1.96)),

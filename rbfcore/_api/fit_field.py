@@ -57,7 +57,6 @@ def fit_field(
         require_smoothness(request.kernel, request.derivative_order)
     has_trend, is_selected = _has_trend(method, dimension, request), METHODS[method].is_selected
     with runner.clock("working"):
-        selection = None
         if choice is not None:
             request = dataclasses.replace(request, method=choice.method)
             data, coordinates = data.smoothed(choice.smoothing), choice.coordinates
@@ -69,23 +68,20 @@ def fit_field(
                 choice = _frozen(selection, method, runner)
                 sites = sites.smoothed(choice.smoothing)
         if choice is None:
-            approximant, amount = _solve_with_trend(sites, method, request, runner)
+            approximant, choice = _solve_with_trend(sites, method, request, runner)
         else:
-            approximant, amount = solve(sites, choice, request, runner), choice.smoothing
+            approximant = solve(sites, choice, request, runner)
         data_range = DataRange.of(sites.tree.low, sites.tree.high, sites.values)
         if approximant.is_checked:
-            _check_misfit(approximant, sites.smoothed(amount), data_range, request, runner, region)
-        if selection is not None and is_selected and request.kernel is None and not has_trend:
-            check_skill(
-                approximant, sites.values, selection.validator.errors(selection.best).left_out, runner
-            )
+            _check_misfit(approximant, sites.smoothed(choice.smoothing), data_range, request, runner, region)
+        check_skill(approximant, sites.values, choice, runner)
     return Field(
         approximant,
         data.points.shape[1],
         sites.rows,
         data.value_shape,
         coordinates,
-        amount or given_smoothing(data),
+        choice.smoothing or given_smoothing(data),
         None if coordinates.is_identity else data.points_in(np.sort(sites.rows.first)),
         data_range,
         ", ".join(name for name in request.left_open if is_selected or name == "smoothing"),
@@ -132,7 +128,10 @@ def _frozen(selection: Selection, method: str, runner: Runner) -> Choice:
     if not request.left_open:
         return asked
     best = selection.safe_best
-    return Choice.of(request, method, coordinates, best.kernel, best.degree, best.smoothing)
+    choice = Choice.of(request, method, coordinates, best.kernel, best.degree, best.smoothing)
+    if request.kernel is not None:
+        return choice
+    return dataclasses.replace(choice, held_out=selection.validator.held_out(best))
 
 
 def solve(sites: Sites, choice: Choice, request: Request, runner: Runner) -> Approximant:
@@ -169,12 +168,12 @@ def solve(sites: Sites, choice: Choice, request: Request, runner: Runner) -> App
 
 def _solve_with_trend(
     sites: Sites, method: str, request: Request, runner: Runner
-) -> tuple[Approximant, float | None]:
-    """Fit a sample of the sites densely, and what that leaves by the named method. Return any smoothing too."""
+) -> tuple[Approximant, Choice]:
+    """Fit a sample of the sites densely, and what that leaves by the named method. Return the trend's choice too."""
 
-    def fit_level(own: Sites, method: str, request: Request) -> tuple[Approximant, float | None]:
+    def fit_level(own: Sites, method: str, request: Request) -> tuple[Approximant, Choice]:
         choice = _frozen(Selection(own, CoordinateTransform(), method, request, runner), method, runner)
-        return solve(own.smoothed(choice.smoothing), choice, request, runner), choice.smoothing
+        return solve(own.smoothed(choice.smoothing), choice, request, runner), choice
 
     # With more points the local fit does more of the work, unless it is in so many dimensions that none are near.
     share = (tuning.DENSE_LIMIT / len(sites)) ** 0.75 if sites.dimension < 10 else 1
@@ -186,8 +185,9 @@ def _solve_with_trend(
     neighbors = max(in_stencil if method == "local" else in_patch, 2 * sites.dimension + 4)
     left = dataclasses.replace(sites, values=residuals)
     rest, second = fit_level(left, method, dataclasses.replace(request, neighbors=neighbors))
-    amount = first if first and second else second  # the fit passes through the data if its last level does
-    return WithTrend(trend, members, rest, residuals), amount
+    if not (first.smoothing and second.smoothing):  # the fit passes through the data if its last level does
+        first = dataclasses.replace(first, smoothing=second.smoothing)
+    return WithTrend(trend, members, rest, residuals), first
 
 
 def given_smoothing(data: Data) -> Any:

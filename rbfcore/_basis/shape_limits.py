@@ -8,7 +8,7 @@ import numpy as np
 from rbfcore._geometry.tree import Tree
 from rbfcore._util.log_search import minimize_on_log_scale
 from rbfcore._util.parallel import Runner
-from rbfcore._util.warning import warn
+from rbfcore._util.warning import ConditioningWarning, warn
 from rbfcore.kernels import Kernel
 
 # Below this share of its peak at the next point, a kernel leaves dips between the points.
@@ -35,7 +35,8 @@ def largest_shape(kernel: Kernel, dimension: int, cap: float) -> float:
 def warn_of_shape(kernel: Kernel, fault: str, spacing: float) -> None:
     warn(
         f"{kernel!r} is too {fault} for points about {spacing:.3g} apart, so the result is unreliable; "
-        f"try an epsilon near {0.2 / spacing:.2g}, or leave it to cross-validation"
+        f"try an epsilon near {0.2 / spacing:.2g}, or leave it to cross-validation",
+        ConditioningWarning,
     )
 
 

@@ -73,7 +73,7 @@ class Survey:
         coordinates = choose_transform(self.points, options.rescale, options.geographic)
         with warnings.catch_warnings():
             if self.has_explained_repeats:  # the library would advise smoothing them
-                warnings.filterwarnings("ignore", ".*repeated, or nearly so")
+                warnings.simplefilter("ignore", rbfcore.RepeatedPointsWarning)
             return fit_model(self.origin, coordinates, request, recipe.runner, Axes.named(names))
 
 

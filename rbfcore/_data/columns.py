@@ -9,7 +9,7 @@ import numpy as np
 from rbfcore._data.inputs import Data, ValueShape, all_finite
 from rbfcore._util.arrays import Indices
 from rbfcore._util.parallel import ALONE, Runner
-from rbfcore._util.warning import held_warnings, warn
+from rbfcore._util.warning import RBFWarning, held_warnings, warn
 
 Result = TypeVar("Result")
 _MOST_WARNINGS = 4
@@ -57,7 +57,7 @@ def for_each_part(
     if len(entries) == 1:
         return [work(0, runner)]
 
-    def one(part: int) -> tuple[Result, list[str]]:
+    def one(part: int) -> tuple[Result, list[RBFWarning]]:
         with held_warnings() as messages:
             try:
                 return work(part, ALONE if are_small else runner.quietly()), messages
@@ -73,16 +73,20 @@ def for_each_part(
             for part in range(len(entries)):
                 found.append(one(part))
                 bar.reach(part + 1)
-    sources: dict[str, list[int]] = {}
+    sources: dict[tuple[type[RBFWarning], str], list[int]] = {}
     for part, (_, messages) in enumerate(found):
-        for message in dict.fromkeys(messages):
-            sources.setdefault(message, []).append(part)
+        for said in dict.fromkeys((type(message), str(message)) for message in messages):
+            sources.setdefault(said, []).append(part)
 
     def columns(parts: Sequence[int]) -> str:
         return name(np.unique(np.concatenate([entries[part] for part in parts])))
 
-    for message, parts in list(sources.items())[:_MOST_WARNINGS]:
-        warn(message if len(parts) == len(entries) else f"in {columns(parts)}, {message}")
-    if rest := [part for parts in list(sources.values())[_MOST_WARNINGS:] for part in parts]:
-        warn(f"there are more such warnings, for {columns(rest)}; fit a column alone to see its own")
+    for kind in dict.fromkeys(kind for kind, _ in sources):
+        own = [(text, parts) for (other, text), parts in sources.items() if other is kind]
+        for text, parts in own[:_MOST_WARNINGS]:
+            warn(text if len(parts) == len(entries) else f"in {columns(parts)}, {text}", kind)
+        if rest := [part for _, parts in own[_MOST_WARNINGS:] for part in parts]:
+            warn(
+                f"there are more such warnings, for {columns(rest)}; fit a column alone to see its own", kind
+            )
     return [result for result, _ in found]

@@ -37,6 +37,8 @@ _FEW = 4.0  # residuals, at which the tail is taken to be twice as long for want
 _BREAK, _HILL = 5.0, 16  # a break, in mean excesses of so many residuals; by chance, once in 150 times
 _LONGEST = 8.0  # times the tail's end, past which no break is needed
 _ROUNDING = 1e-9  # of a value: a smaller residual is none
+_UNFORESEEN = 0.75  # of the residual: what a cubic spline through the neighbours must leave of it
+_REMOTE = 10.0  # that spline's Lebesgue constant, past which it extrapolates and only an extreme is suspect
 _ROUNDS = 4
 
 
@@ -107,6 +109,26 @@ def _least_gross(sample: Floats, is_in: Mask, spikes: Floats) -> float:
     return min(max(end, unbroken), _LONGEST ** max(slope, 1.0) * end)
 
 
+def _is_foreseen(tree: Tree, values: Floats, position: int, residual: float, count: int) -> bool:
+    """Tell whether its neighbours' smooth continuation goes much of the way to a value, as at a steep edge."""
+    members = _neighbors(tree, np.array([position]), count)[0]
+    offsets, around = tree.points[members] - tree.points[position], values[tree.order[members]]
+    offsets /= abs(offsets).max() or 1.0
+    linear = np.column_stack([np.ones(count), offsets])
+    system = np.block(
+        [
+            [np.linalg.norm(offsets[:, None] - offsets, axis=2) ** 3, linear],
+            [linear.T, np.zeros((linear.shape[1],) * 2)],
+        ]
+    )
+    at_value = np.append(np.linalg.norm(offsets, axis=1) ** 3, np.eye(linear.shape[1])[0])
+    weights = np.linalg.lstsq(system, at_value, 1e-12)[0][:count]
+    own = values[tree.order[position]]
+    if abs(weights).sum() > _REMOTE and values.min() < own < values.max():
+        return True
+    return bool(abs(own - weights @ around) < _UNFORESEEN * abs(residual))
+
+
 def _search(tree: Tree, values: Floats, codes: Floats, runner: Runner) -> tuple[Indices, Indices]:
     """Return the rows and columns of the outliers that no larger ones hide. A column's `codes` are always gross."""
     marks, count = np.empty(values.shape, np.uint8), len(values)
@@ -141,7 +163,12 @@ def _search(tree: Tree, values: Floats, codes: Floats, runner: Runner) -> tuple[
             for sign in np.unique(np.sign(residuals[own & is_isolated])):
                 sizes = sign * residuals[own]
                 is_gross[own] |= sizes > _least_gross(sign * usual, is_in, sizes)
-    return tree.order[positions[is_gross & is_isolated]], columns[is_gross & is_isolated]
+    found = np.flatnonzero(is_gross & is_isolated)
+    if len(found) <= _SAMPLE:  # a smooth field has few such edges
+        found = found[
+            [not _is_foreseen(tree, values[:, columns[i]], positions[i], residuals[i], wide) for i in found]
+        ]
+    return tree.order[positions[found]], columns[found]
 
 
 def _coded(column: Floats, suspects: Floats) -> Mask:

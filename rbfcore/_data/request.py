@@ -57,6 +57,8 @@ class Choice:
     smoothing: float | None = None  # for every row; None keeps the data's own
     neighbors: int | None = None
     is_guarded: bool = False  # whether rougher kernels may take over in places
+    # Selection's errors at the points and in gaps, over the values' standard deviation; 0 if they are not known.
+    held_out: tuple[float, float] = (0.0, 0.0)
 
     @classmethod
     def of(

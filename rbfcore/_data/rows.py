@@ -11,7 +11,7 @@ from rbfcore._geometry.tree import MAX_POINTS, take_rows
 from rbfcore._util.arrays import Floats, Indices, Mask
 from rbfcore._util.parallel import Runner
 from rbfcore._util.stored import Stored
-from rbfcore._util.warning import list_rows, warn
+from rbfcore._util.warning import RepeatedPointsWarning, list_rows, warn
 
 _NONE = np.empty(0, np.int32)
 
@@ -84,7 +84,8 @@ class Rows:
                 f"{count} site{'s are' if count > 1 else ' is'} repeated, or nearly so, with values "
                 f"that disagree by up to {change[differ].max():.3g} "
                 f"({list_rows(np.append(self.first[sites], self.extra[differ]))}); they were averaged. "
-                "If the data are noisy, pass smoothing='auto' to fit"
+                "If the data are noisy, pass smoothing='auto' to fit",
+                RepeatedPointsWarning,
             )
 
     def state(self) -> dict[str, Any]:

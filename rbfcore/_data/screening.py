@@ -15,7 +15,7 @@ from rbfcore._geometry.periodic import PeriodicBox
 from rbfcore._util import tuning
 from rbfcore._util.arrays import Floats, Indices, Mask
 from rbfcore._util.parallel import Runner
-from rbfcore._util.warning import list_rows, warn
+from rbfcore._util.warning import OutlierWarning, list_rows, warn
 
 NO_OUTLIERS: Indices = np.empty(0, np.intp)
 
@@ -125,7 +125,8 @@ def screen(
         warn(
             f"{subject} grossly contradicted by the neighbours {where}, as a code for no data or a slip would "
             "be, and may spoil the fit; pass outliers='omit' to leave such values out, or outliers='keep' "
-            "if they are real"
+            "if they are real",
+            OutlierWarning,
         )
     rows = [np.flatnonzero(each.any(axis=1)) for each in (codes, marks) if each is not None]
     return data, data.numbered(np.unique(np.concatenate(rows))).astype(np.intp) if rows else NO_OUTLIERS

@@ -22,8 +22,6 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.linalg import solve_triangular
-from scipy.spatial.distance import cdist
 
 from _rbfcore.averages import local_means
 from rbfcore._basis.operators import IDENTITY
@@ -81,6 +79,10 @@ class ErrorBars:
         return np.maximum(np.ptp(self.values, axis=0), 1e-300)
 
     @functools.cached_property
+    def _middles(self) -> Floats:
+        return np.asarray(self.values.min(axis=0) + self._ranges / 2)
+
+    @functools.cached_property
     def _noise(self) -> Floats:
         """The variance of the noise in each site's mean, over that in a typical row."""
         if self.smoothing is None or not self.smoothing.any():
@@ -131,6 +133,9 @@ class ErrorBars:
     @functools.cached_property
     def _from_sample(self) -> Callable[[Floats, Floats], Floats]:
         """What gives m at some targets, by kriging the differences of a sample's values from its first."""
+        from scipy.linalg import solve_triangular
+        from scipy.spatial.distance import cdist
+
         (_, kernel, nugget), sample = self._process, self._tree.nodes.spread(tuning.STD_SAMPLE)
         points, values = self.fit.centers[sample], self.values[sample] / self._ranges
         covariance, sill = kernel(cdist(points, points)), float(kernel(0.0))
@@ -172,7 +177,9 @@ class ErrorBars:
 
     def _variance(self, targets: Floats, fitted: Floats) -> Floats:
         variance, expected, difference, nearest = self._krige(targets, fitted)
-        modelled = np.fmin(expected, 1) + difference**2
+        # No error is expected beyond the values' range, unless the fit itself leaves that range by more.
+        most = np.maximum(abs(fitted - self._middles) / self._ranges - 0.5, 1) ** 2
+        modelled = np.fmin(expected, most) + difference**2
         if self._held_out is None:
             return np.where(self._is_exact(targets, nearest), 0, modelled)
         tree, table = self._held_out
@@ -180,7 +187,7 @@ class ErrorBars:
         local_means(tree.nodes, table, targets, min(tuning.STD_NEIGHBORS, len(table)), means)
         squares, rates, foretold = np.split(means[:, :-1], 3, axis=1)
         advantage = np.fmin(squares / foretold, 1)
-        held = (np.fmin(variance * rates, 1) + advantage * modelled) / (1 + advantage)
+        held = (np.fmin(variance * rates, most) + advantage * modelled) / (1 + advantage)
         doubt = np.interp(np.log(variance / means[:, -1:] ** 0.25), np.log(tuning.STD_HARDER), (0, 1))
         # Only a fit that beats kriging from a few points can owe anything to distant ones.
         if (is_hard := (doubt[:, 0] > 0) & (advantage.min(axis=1) < 0.1)).any():
@@ -190,7 +197,7 @@ class ErrorBars:
         return np.where(self._is_exact(targets, nearest), 0, held ** (1 - doubt) * modelled**doubt)
 
     def _is_exact(self, targets: Floats, nearest: Indices) -> Mask:
-        """Tell, in a column, which targets are single rows that the fit passes through. As in kriging, those are known."""
+        """Tell, in a column, which targets are single rows that the fit passes through. Those are known."""
         is_row = (self.fit.centers[nearest] == targets).all(axis=1) & (self.repeats[nearest] == 1)
         return np.asarray(is_row if self.smoothing is None else is_row & (self.smoothing[nearest] == 0))[
             :, None

@@ -25,7 +25,7 @@ from rbfcore._mapping.matrices import WeightMatrices
 from rbfcore._solvers.stencils import Stencils, check_stencil_terms
 from rbfcore._util.arrays import Floats, Indices, Values
 from rbfcore._util.parallel import Runner
-from rbfcore._util.warning import list_rows, warn
+from rbfcore._util.warning import ConditioningWarning, list_rows, warn
 from rbfcore.kernels import Kernel
 
 # With no values to cross-validate, ε times the spacing: flat enough to be accurate, not enough to be singular.
@@ -183,7 +183,8 @@ def _check_lebesgue(matrix: scipy.sparse.csr_array, targets: Values, stencils: S
         warn(
             f"the weights are unreliable: most rows magnify errors about {np.median(sums[is_large]):.0e} times, since "
             f"the points barely determine degree {stencils.systems.degree} where the targets lie, as just off a thin "
-            "body; use the default kernel and degree, or map each face separately"
+            "body; use the default kernel and degree, or map each face separately",
+            ConditioningWarning,
         )
 
 

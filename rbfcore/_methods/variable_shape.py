@@ -28,7 +28,7 @@ from rbfcore._solvers.bordered import BorderedSystem
 from rbfcore._util.arrays import Floats, Indices
 from rbfcore._util.parallel import ALONE, Runner
 from rbfcore._util.stored import Stored
-from rbfcore._util.warning import warn
+from rbfcore._util.warning import ConditioningWarning, warn
 from rbfcore.kernels import Multiquadric
 
 MAX_POINTS = 2000
@@ -173,7 +173,8 @@ class VariableShape(Interpolant):
         if not misfit <= _MISFIT:
             warn(
                 f"the result is unreliable: with shapes around {self.kernel!r} the system is too flat or singular, and "
-                f"the fit misses the data by {misfit:.1g} of their range; use a larger epsilon, or method='auto'"
+                f"the fit misses the data by {misfit:.1g} of their range; use a larger epsilon, or method='auto'",
+                ConditioningWarning,
             )
         return self
 

@@ -9,13 +9,17 @@ import numpy as np
 from _rbfcore.scans import value_range
 from rbfcore._data.transforms import CoordinateTransform
 from rbfcore._util import tuning
-from rbfcore._util.arrays import Floats, Values
+from rbfcore._util.arrays import Floats, Indices, Values
 from rbfcore._util.stored import Stored
-from rbfcore._util.warning import list_rows, warn
+from rbfcore._util.warning import ExtrapolationWarning, list_rows, warn
 
 _OVERSHOOT = 2.0  # in ranges of the data
-_LARGEST = float(np.finfo(float).max)
-_PIECE, _SAMPLE = 1 << 18, 256
+_ROUNDING = 1e-3  # of the values' size, for those that are all but constant
+_SAMPLE = 256
+
+ColumnStd = Callable[
+    [Values, int], Floats | None
+]  # of one column at some targets; None if the method has none
 
 
 @dataclass(frozen=True)
@@ -35,80 +39,59 @@ class DataRange:
         return self.of(self.low, self.high, values)
 
     def check(
-        self,
-        results: Floats,
-        targets: Values,
-        coordinates: CoordinateTransform,
-        are_values: bool,
-        std: Callable[[Values], Floats | None] | None = None,
+        self, results: Floats, targets: Values, coordinates: CoordinateTransform, std: ColumnStd | None
     ) -> None:
-        """Warn of (targets, outputs, columns) results that overflowed, are wild, or are out of range and unknown."""
+        """Warn of (targets, outputs, columns) results that overflowed, or are out of range and unknown.
+
+        Derivatives have no `std`, and no range.
+        """
         smallest, largest = value_range(np.ascontiguousarray(results))
-        if self.least <= smallest and largest <= self.most:
+        spread, size = self.most - self.least, max(abs(self.least), abs(self.most))
+        margin = np.inf if std is None else tuning.BEYOND_RANGE * spread + _ROUNDING * size * (spread == 0)
+        if self.least - margin <= smallest and largest <= self.most + margin:
             return
-        if self._warn_if_wild(results, targets, coordinates, are_values, smallest, largest):
-            return
-        margin = tuning.BEYOND_RANGE * (self.most - self.least)
-        if (
-            are_values
-            and std
-            and margin
-            and not self.least - margin <= smallest <= largest <= self.most + margin
-        ):
-            self._warn_if_unknown(results[:, 0], targets, std, margin)
+        with np.errstate(invalid="ignore"):
+            excess = np.maximum(self.least - results.min(axis=(1, 2)), results.max(axis=(1, 2)) - self.most)
+        rows = np.flatnonzero(~(excess <= min(margin, np.finfo(float).max)))
+        rows = rows[np.isfinite(targets[rows]).all(axis=1)]
+        if len(overflowed := rows[~np.isfinite(excess[rows])]):
+            warn(
+                f"the result overflowed at {len(overflowed)} of the targets ({list_rows(overflowed)}), which are "
+                "too far from the data for this kernel and degree; use a rougher kernel, such as 'linear'",
+                ExtrapolationWarning,
+            )
+        elif std is not None and len(rows):
+            rows = rows[np.argsort(-excess[rows])]
+            points = coordinates.forward(targets[rows].astype(np.float64))
+            is_inside = ((self.low <= points) & (points <= self.high)).all(axis=1)
+            is_wild = is_inside & (excess[rows] > _OVERSHOOT * spread + _ROUNDING * size)
+            self._warn_if_unknown(results[:, 0], targets, rows, rows[is_wild], std)
 
     def _warn_if_unknown(
-        self, results: Floats, targets: Values, std: Callable[[Values], Floats | None], margin: float
+        self, results: Floats, targets: Values, rows: Indices, wild: Indices, std: ColumnStd
     ) -> None:
-        excess = np.maximum(self.least - results.min(axis=1), results.max(axis=1) - self.most)
-        rows = np.flatnonzero(excess > margin)
-        rows = rows[np.argsort(-excess[rows])][:: len(rows) // _SAMPLE + 1]
-        if len(rows) == 0 or (found := std(targets[rows])) is None:
-            return
-        found = found.max(axis=1)
-        if (is_unknown := found > tuning.UNKNOWN * (self.most - self.least)).any():
-            worst = rows[is_unknown][0]
+        """Judge some rows, worst first, by their worst column. The `wild` ones overshoot grossly within the box."""
+        rows = np.append(wild[:1], rows[:: len(rows) // _SAMPLE + 1])
+        column = int(abs(results[rows[0]] - (self.least + self.most) / 2).argmax())
+        excess = np.maximum(self.least - results[rows, column], results[rows, column] - self.most)
+        found = std(targets[rows], column) if self.most > self.least else None
+        is_unknown = np.isin(rows, wild)
+        if found is not None:
+            is_unknown = (excess > 0) & (found > tuning.UNKNOWN * np.maximum(self.most - self.least, excess))
+        if len(wild) and is_unknown[0]:
             warn(
-                f"the data do not determine the result at some targets ({list_rows(np.sort(rows[is_unknown]))}): "
-                f"it leaves their range, {self.least:.3g} to {self.most:.3g}, by {excess[worst]:.3g}, where its "
-                f"standard deviation is {found[is_unknown][0]:.3g}. Keep nearer to the data, or mask by the std"
+                f"the result is unreliable at {len(wild)} of the targets ({list_rows(wild)}): it reaches "
+                f"{results[wild[0], column]:.3g}, while the data run from {self.least:.3g} to {self.most:.3g}. The "
+                "fit overshoots in gaps or between points that disagree; use a rougher kernel, or smoothing",
+                ExtrapolationWarning,
             )
-
-    def _warn_if_wild(
-        self,
-        results: Floats,
-        targets: Values,
-        coordinates: CoordinateTransform,
-        are_values: bool,
-        smallest: float,
-        largest: float,
-    ) -> bool:
-        """Look for overflow anywhere, and for gross overshoot inside the box."""
-        margin = _OVERSHOOT * (self.most - self.least) + 1e-3 * max(abs(self.least), abs(self.most))
-        least, most = (self.least - margin, self.most + margin) if are_values else (-_LARGEST, _LARGEST)
-        if least <= smallest and largest <= most:
-            return False
-        wild, overflowed = [], []
-        for start in range(0, len(results), _PIECE):
-            piece = results[start : start + _PIECE]
-            rows = start + np.flatnonzero(~((least <= piece) & (piece <= most)).all(axis=(1, 2)))
-            rows = rows[np.isfinite(targets[rows]).all(axis=1)]
-            points = coordinates.forward(targets[rows].astype(np.float64))
-            overflowed.append(rows[~np.isfinite(results[rows]).all(axis=(1, 2))])
-            wild.append(rows[((self.low <= points) & (points <= self.high)).all(axis=1)])
-        if len(rows := np.concatenate(overflowed)):
+        elif found is not None and (is_unknown[0] or is_unknown.mean() > 0.5):
             warn(
-                f"the result overflowed at {len(rows)} of the targets ({list_rows(rows)}), which are too far from "
-                "the data for this kernel and degree; use a rougher kernel, such as 'linear'"
+                f"the data do not determine the result at some targets ({list_rows(rows[is_unknown])}): it leaves "
+                f"their range, {self.least:.3g} to {self.most:.3g}, by {excess[is_unknown][0]:.3g}, where its "
+                f"standard deviation is {found[is_unknown][0]:.3g}. Keep nearer to the data, or mask by the std",
+                ExtrapolationWarning,
             )
-        elif len(rows := np.concatenate(wild)):
-            extreme = results[rows].flat[abs(results[rows]).argmax()]
-            warn(
-                f"the result is unreliable at {len(rows)} of the targets ({list_rows(rows)}): it reaches "
-                f"{extreme:.3g}, while the data run from {self.least:.3g} to {self.most:.3g}. The fit "
-                "overshoots in gaps or between points that disagree; use a rougher kernel, or smoothing"
-            )
-        return len(rows) > 0
 
     def state(self) -> dict[str, Any]:
         return {"low": self.low, "high": self.high, "least": self.least, "most": self.most}

@@ -28,6 +28,7 @@ from rbfcore._util.stored import Stored
 
 _LEAST_BLOCK = 1 << 18
 _LOO_SAMPLE = 50_000
+_FEW_COLUMNS = 4
 
 
 @dataclass(frozen=True)
@@ -79,17 +80,30 @@ class Field:
         """The number of centers."""
         return len(self.approximant.centers if self.seams is None else self.seams.own)
 
-    @functools.cached_property
-    def loo_error(self) -> float | None:
-        if (found := self.approximant.loo_by_site(Runner(), _LOO_SAMPLE)) is None:
+    def _left_out(self, most: int | None) -> tuple[Indices, Floats] | None:
+        """Return sites and their leave-one-out residuals in the user's units."""
+        if (found := self.approximant.loo_by_site(Runner(), most)) is None:
             return None
         sites, residuals = found
         if self.site_values is not None:
             measured = self.site_values[sites]
             estimates = np.where(np.isfinite(residuals), measured - residuals, np.nan)
             residuals = self.value_map.values(measured) - self.value_map.values(estimates)
-        if self.seams is not None:
-            residuals = residuals[np.isin(sites, self.seams.own)]
+        is_own = np.ones(len(sites), bool) if self.seams is None else np.isin(sites, self.seams.own)
+        return sites[is_own], residuals[is_own]
+
+    def loo_residuals(self) -> Floats:
+        """Return the (rows, columns) leave-one-out residuals in the user's rows; NaN where there is none."""
+        table = np.full((len(self.rows.first), self.value_shape.columns), np.nan)
+        if (found := self._left_out(None)) is not None:
+            table[found[0]] = np.where(np.isfinite(found[1]), found[1], np.nan)
+        return self.rows.scatter(table)
+
+    @functools.cached_property
+    def loo_error(self) -> float | None:
+        if (found := self._left_out(_LOO_SAMPLE)) is None:
+            return None
+        residuals = found[1]
         known = residuals[np.isfinite(residuals).all(axis=1)]
         if known.size == 0:
             return None
@@ -119,15 +133,24 @@ class Field:
                     out[part] = self._apply_to_block(operator.at(part), targets[part], runner.quietly())
                     bar.reach(min(part.stop, count))
         if self._data_range is not None and count:
-            std = functools.partial(self._std_if_any, runner=runner)
-            self._data_range.check(out, targets, self.coordinates, operator is IDENTITY, std)
+            std = functools.partial(self._column_std, runner=runner) if operator is IDENTITY else None
+            self._data_range.check(out, targets, self.coordinates, std)
         return out
 
-    def _std_if_any(self, targets: Values, runner: Runner) -> Floats | None:
-        try:
-            return self.std(targets, runner)
-        except ValueError:  # the method has none, or there are too few points
+    def _column_std(self, targets: Values, column: int, runner: Runner) -> Floats | None:
+        """Return the std of one column, at the cost of a few. None if there is none."""
+        if (error_bars := self._error_bars) is None or len(error_bars.values) < 2:
             return None
+        if self.value_shape.columns <= _FEW_COLUMNS:
+            return self.std(targets, runner)[:, column]
+        values = error_bars.values[:, [column]].copy()
+        alone = dataclasses.replace(
+            self,
+            approximant=self.approximant.refit(values, runner),
+            value_shape=ValueShape(()),
+            site_values=None if self.site_values is None else values,
+        )
+        return alone.std(targets, runner)[:, 0]
 
     def _apply_to_block(self, operator: Operator, targets: Values, runner: Runner) -> Floats:
         targets = np.ascontiguousarray(targets, np.float64)

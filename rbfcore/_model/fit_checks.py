@@ -8,15 +8,17 @@ import numpy as np
 
 from _rbfcore.scans import value_range
 from rbfcore._basis.operators import IDENTITY
+from rbfcore._data.request import Choice
 from rbfcore._data.rows import Rows
 from rbfcore._model.approximant import Approximant
 from rbfcore._model.data_range import DataRange
 from rbfcore._util import tuning
 from rbfcore._util.arrays import Floats, Indices
 from rbfcore._util.parallel import Runner
-from rbfcore._util.warning import list_rows, warn
+from rbfcore._util.warning import ConditioningWarning, NoSkillWarning, list_rows, warn
 from rbfcore.kernels import Kernel
 
+_DOUBTFUL = 0.7  # selection's held-out error over the values' standard deviation
 _EVERY_SITE = 200  # up to here, a sample would save nothing
 _NEAR_REPEATS = 1e-3  # of the range: a model does not keep their distance, which may explain this much
 UNRELIABLE = 1e-4  # a misfit, as a share of the values' range
@@ -76,7 +78,8 @@ class Misfit:
             hint = "use a larger epsilon, or method='flat' on up to about 100 points"
         warn(
             f"the result is unreliable: {kernel!r} is {cause}, and rounding makes the fit miss them by "
-            f"{self.share:.1g} of their range ({list_rows(np.unique(self.rows))}); {hint}"
+            f"{self.share:.1g} of their range ({list_rows(np.unique(self.rows))}); {hint}",
+            ConditioningWarning,
         )
         return True
 
@@ -102,12 +105,20 @@ def check_refit(
         Misfit.of(approximant, means, amounts, rows, data_range, runner).check(approximant.kernel)
 
 
-def check_skill(approximant: Approximant, values: Floats, sampled_error: Floats, runner: Runner) -> None:
-    """Warn of a fit to (sites, columns) values that has none. `sampled_error` is selection's, in their ranges."""
-    sample = values[:: len(values) // 4096 + 1]
-    if len(values) < tuning.SKILL_FROM or not (ranges := np.ptp(sample, axis=0)).all():
+def check_skill(approximant: Approximant, values: Floats, choice: Choice, runner: Runner) -> None:
+    """Warn of a fit to (sites, columns) values that has none, at the points or in the gaps between them."""
+    at_points, in_gaps = choice.held_out
+    if len(values) < tuning.SKILL_FROM:
         return
-    if not sampled_error.min() > 0.7 * (sample / ranges).std(axis=0).min():  # good fits pay for nothing more
+    if in_gaps > tuning.NO_SKILL_IN_GAPS and not at_points > _DOUBTFUL:
+        warn(
+            f"the fit has no skill in the gaps between the points: across such a gap, its error is {in_gaps:.2g} "
+            "times that of the values' mean. Give points that fill the gaps, or coordinates that follow the field, "
+            "as the distances along and across a river do",
+            NoSkillWarning,
+        )
+    # Selection's sample is too small to be sure by, but good fits pay for nothing more.
+    if not at_points > _DOUBTFUL or not (ranges := np.ptp(values[:: len(values) // 4096 + 1], axis=0)).all():
         return
     if (found := approximant.loo_by_site(runner, 4096)) is None:
         return
@@ -124,5 +135,6 @@ def check_skill(approximant: Approximant, values: Floats, sampled_error: Floats,
         warn(
             f"the fit has no skill: its error at points that are left out is {ratio:.2f} times that of the "
             "values' mean. The values are noise at this spacing, or the coordinates are not those that they "
-            "depend on"
+            "depend on",
+            NoSkillWarning,
         )

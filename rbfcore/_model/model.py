@@ -57,8 +57,12 @@ class Model:
         Where the kernels sit. For an interpolant these are the points that some column used, less repeats.
     outliers : ndarray of int
         The rows in which `fit` found outliers, ascending.
+    loo_residuals : (N, ...) ndarray
+        Each value less the prediction that is made without its point, in the rows, shape and units of the values.
+        It is NaN in rows that were not used, and rows at one point share the residual of their mean.
+        Computed on first use.
     loo_error : float or None
-        The root mean square of all columns' leave-one-out residuals, in their units; None where it has no meaning.
+        The root mean square of all columns' leave-one-out residuals; None where it has no meaning.
         Computed on first use, from a sample if the data are large.
     condition : float or None
         For global methods, the 2-norm condition number of the worst matrix that was solved.
@@ -175,6 +179,12 @@ class Model:
         return _read_only(self._axes.as_given(self._centers))
 
     @functools.cached_property
+    def loo_residuals(self) -> Values:
+        given = self._main.rows.given
+        found = self._join(lambda field, _: field.loo_residuals()[:, None], given, 1, Runner())
+        return _read_only(self._value_shape.restore(found, (given,)))
+
+    @functools.cached_property
     def loo_error(self) -> float | None:
         known = [field for field in self._fields if field.loo_error is not None]
         if len(known) <= 1:
@@ -276,8 +286,9 @@ class Model:
     def std(self, targets: ArrayLike, *, threads: int | None = None, progress: bool | None = None) -> Floats:
         """Return the standard deviation of the function less a new measurement at the targets.
 
-        It includes the noise. It comes from residuals that are held out near each target, and at the target's
-        own distance from the data. The first call computes them, at about the cost of the fit.
+        It includes the noise. It is the kriging error at each target, calibrated by the leave-one-out residuals
+        nearby. A target costs several times as much as in a call of the model, and the first call also computes
+        those residuals. At a point that the fit passes through, it is 0.
 
         Parameters
         ----------

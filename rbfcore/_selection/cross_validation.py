@@ -70,6 +70,12 @@ def _root_mean_square(shares: Floats) -> Floats:
     return np.sqrt(squares / len(shares)) if len(shares) else squares * np.nan
 
 
+def _judged_columns(values: Floats) -> Floats:
+    if values.shape[1] <= _MOST_COLUMNS:
+        return values
+    return values.take(np.linspace(0, values.shape[1] - 1, _MOST_COLUMNS).astype(int), axis=1)
+
+
 class CrossValidator(ABC):
     """Some data, ready to judge choices. Its methods may be called from several threads."""
 
@@ -80,9 +86,7 @@ class CrossValidator(ABC):
     def __init__(self, sites: Sites) -> None:
         self.sites = sites
         self._scores: dict[tuple[Hyperparameters, bool], Floats] = {}
-        self.values, columns = sites.values, sites.values.shape[1]
-        if columns > _MOST_COLUMNS:
-            self.values = sites.values.take(np.linspace(0, columns - 1, _MOST_COLUMNS).astype(int), axis=1)
+        self.values = _judged_columns(sites.values)
         least, most = np.array([value_range(np.ascontiguousarray(column)) for column in self.values.T]).T
         self.ranges = np.where(most > least, most - least, np.inf)
         self.floor = 1e-14 * (1 + np.maximum(abs(least), abs(most)) / self.ranges)
@@ -99,6 +103,15 @@ class CrossValidator(ABC):
         drawn = draw_pool(len(self.sites))
         repeats = self.sites.rows.counts()[drawn]
         return Pool(self.sites.points[drawn], self.values[drawn], 1 / repeats)
+
+    def held_out(self, choice: Hyperparameters, values: Floats | None = None) -> tuple[float, float]:
+        """Return the best column's errors at the points and in any gaps, over the standard deviation of the values."""
+        errors, values = self.errors(choice), self.sites.values if values is None else values
+        deviations = (_judged_columns(values[:: len(values) // 4096 + 1]) / self.ranges).std(axis=0)
+        if not deviations.all():
+            return 0.0, 0.0
+        in_gaps = errors.in_gaps if errors.in_gaps is not None and self.sites.tree.has_gaps else 0
+        return float((errors.left_out / deviations).min()), float((in_gaps / deviations).min())
 
     def left_out(self, choice: Hyperparameters) -> Floats:
         """Return `Errors.left_out` alone."""

@@ -24,7 +24,7 @@ from rbfcore._selection.cross_validation import CrossValidator, Hyperparameters,
 from rbfcore._util import tuning
 from rbfcore._util.arrays import Floats, Mask
 from rbfcore._util.parallel import Runner
-from rbfcore._util.warning import held_warnings, warn
+from rbfcore._util.warning import RBFWarning, held_warnings, warn
 
 
 class Selection:
@@ -167,7 +167,7 @@ def select(
             else data.points[:0]
         )
 
-    def selection_in(base: CoordinateTransform, matrix: Floats | None) -> tuple[Selection, list[str]]:
+    def selection_in(base: CoordinateTransform, matrix: Floats | None) -> tuple[Selection, list[RBFWarning]]:
         transform = base if matrix is None else Anisotropic(base, matrix, base.forward(box[:1])[0])
         with held_warnings() as messages:
             sites = sites_in(data, transform, request.auto_smoothing, runner)

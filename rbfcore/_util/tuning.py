@@ -66,6 +66,7 @@ DENSE_VALIDATION = 1000  # the same, if only a shape or smoothing is open
 # Warnings.
 # held-out error over the values' standard deviation; pure noise is at 1.0, and coal ash at 0.9
 NO_SKILL = 0.97
+NO_SKILL_IN_GAPS = 1.4
 SKILL_FROM = 30  # points, below which that ratio is mostly chance; small samples of Franke's function
 # of the values' range: a result so far outside it has its `std` looked at; peaks between points
 BEYOND_RANGE = 0.25

@@ -19,7 +19,7 @@ from rbfcore._pickling import restore
 from rbfcore._solvers.dense import check_dense_size, solve_dense
 from rbfcore._util.arrays import Floats, aligned
 from rbfcore._util.parallel import Runner
-from rbfcore._util.warning import list_rows, warn
+from rbfcore._util.warning import RepeatedPointsWarning, list_rows, warn
 from rbfcore.compat._nearest import Nearest
 from rbfcore.kernels import Kernel, _as_kernel
 
@@ -134,7 +134,8 @@ def _merge_repeats(problem: Arguments) -> Arguments:
     if differ.any():
         warn(
             f"points are repeated with values that disagree ({list_rows(np.union1d(rows[differ], firsts[differ]))}); "
-            "they were averaged. If the data are noisy, pass `smoothing`"
+            "they were averaged. If the data are noisy, pass `smoothing`",
+            RepeatedPointsWarning,
         )
     kept = np.delete(np.arange(len(points)), rows[rows != firsts])
     return problem._replace(points=points[kept], values=means[kept], smoothing=problem.smoothing[kept])

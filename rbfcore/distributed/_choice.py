@@ -1,5 +1,6 @@
 """One choice of kernel, degree and smoothing for all tiles, from a few balls of data at full density."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from rbfcore._api.fit import fit
 from rbfcore._data.inputs import Data
-from rbfcore._data.request import Request
+from rbfcore._data.request import Choice, Request
 from rbfcore._data.sites import gather_sites
 from rbfcore._data.transforms import CoordinateTransform
 from rbfcore._geometry.tree import Tree
@@ -88,6 +89,7 @@ class PooledValidator(CrossValidator):
         self.takes_flat_kernels = validators[0].takes_flat_kernels
         ranges = np.nan_to_num([validator.ranges for validator in validators], posinf=0.0)
         widest = ranges.max(axis=0)
+        self.ranges = np.where(widest > 0, widest, np.inf)  # the units of the pooled errors
         self._validators, self._scattered = validators, scattered
         self._centers, self._shares = balls.centers, balls.shares / balls.shares.sum()
         self._scales = ranges / np.where(widest > 0, widest, 1.0)
@@ -142,7 +144,7 @@ def choose_for_all(
     request: Request,
     coordinates: CoordinateTransform,
     runner: Runner,
-) -> Hyperparameters:
+) -> Choice:
     """Return the best choice for the data in and around some balls, given in working coordinates."""
     validators = []
     with held_warnings():  # the tiles will have the same
@@ -150,10 +152,13 @@ def choose_for_all(
             sites = gather_sites(data, runner, noisy=request.auto_smoothing)
             inside = np.flatnonzero(balls.hold(sites.points)[number])
             validators.append(make_validator(sites, method, request, inside))
-    choice = choose(PooledValidator(validators, balls, scattered), request, runner)
-    if not request.chooses_degree:
-        return choice
-    # What most of the data support is used everywhere; the tiles' guards see to the other places.
-    order = request.derivative_order
-    votes = [supported(choice, each.sites, order, coordinates.project, runner) for each in validators]
-    return votes[_median(np.array([[vote.kernel.spline_power] for vote in votes]), balls.shares)[0]]
+    pooled = PooledValidator(validators, balls, scattered)
+    best = choose(pooled, request, runner)
+    held_out = pooled.held_out(best, scattered.values) if request.kernel is None else (0.0, 0.0)
+    if request.chooses_degree:
+        # What most of the data support is used everywhere; the tiles' guards see to the other places.
+        order = request.derivative_order
+        votes = [supported(best, each.sites, order, coordinates.project, runner) for each in validators]
+        best = votes[_median(np.array([[vote.kernel.spline_power] for vote in votes]), balls.shares)[0]]
+    choice = Choice.of(request, method, coordinates, best.kernel, best.degree, best.smoothing)
+    return dataclasses.replace(choice, held_out=held_out)

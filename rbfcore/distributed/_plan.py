@@ -132,8 +132,7 @@ def _settle(plan: Plan, balls: Balls | None, scattered: Floats, gathered: _Gathe
             for table in (scattered, *tables)
         )
         runner = Runner(options.threads, False)
-        best = choose_for_all(parts, balls, wide, method, request, options.coordinates, runner)
-        choice = Choice.of(request, method, options.coordinates, best.kernel, best.degree, best.smoothing)
+        choice = choose_for_all(parts, balls, wide, method, request, options.coordinates, runner)
     return dataclasses.replace(plan, far=far, box_sides=box_sides, choice=choice)
 
 

@@ -21,7 +21,6 @@ TARGET_TAGS = 3  # the columns after a target's coordinates: its weight, its blo
 RESULT_TAGS = 2  # the columns before a weighted result: its row in the block, and its tile
 
 _ROW_NUMBERS = re.compile(r" \(rows? [\d, .]+\)")
-_FIGURES = re.compile(r"[-+]?\d[\d.,e+-]*| sites? (is|are)")
 
 
 def send_points(plan: Plan, *block: Any) -> Any:
@@ -41,7 +40,7 @@ def send_targets(number: int, plan: Plan, block: Any) -> Any:
 
 def solve_tile(
     tile: int, operators: list[Operator], plan: Plan, points: Any, targets: Any
-) -> tuple[Any, list[str]]:
+) -> tuple[Any, list[RBFWarning]]:
     """Return a tile's weighted results at some of its targets, and its warnings."""
     options, columns = plan.options, plan.columns.value_shape.columns
     table = delivered(targets, plan.columns.dimension + TARGET_TAGS)
@@ -65,24 +64,20 @@ def solve_tile(
     return addressed(results, blocks), [_locate(message, targets) for message in messages]
 
 
-def _locate(message: str, targets: Values) -> str:
+def _locate(message: RBFWarning, targets: Values) -> RBFWarning:
     """Swap a tile's row numbers, which mean nothing to the user, for its place."""
     place = ", ".join(f"{middle:.6g}" for middle in np.median(targets, axis=0))
-    return f"in the tile around ({place}), {_ROW_NUMBERS.sub('', message)}"
+    return type(message)(f"in the tile around ({place}), {_ROW_NUMBERS.sub('', str(message))}")
 
 
-def report(messages: list[list[str]]) -> None:
-    """Warn once, on the client if there is one, with an example of each kind of warning."""
-    kinds: dict[str, list[str]] = {}
-    for message in (message for tile in messages for message in tile):
-        kinds.setdefault(_FIGURES.sub("", message), []).append(message)
-    if kinds:
+def report(messages: list[list[RBFWarning]]) -> None:
+    """Warn once of each kind, on the client if there is one, with what the first such tile has to say."""
+    for kind in dict.fromkeys(type(message) for tile in messages for message in tile):
         from distributed import warn
 
-        lines = [
-            first + (f" (and likewise {len(rest)} more)" if rest else "") for first, *rest in kinds.values()
-        ]
-        warn("\n".join(lines), RBFWarning)
+        first, *rest = (tile for tile in messages if kind in map(type, tile))
+        text = "\n".join(str(message) for message in first if type(message) is kind)
+        warn(text + (f" (and likewise {len(rest)} more)" if rest else ""), kind)
 
 
 def gather_block(shape: tuple[int, ...], value_shape: ValueShape, results: Any, _reported: None) -> Values:

@@ -105,7 +105,7 @@ def choose_layer(
     names = [name for name, (table, _) in fitting.items() if len(table.numeric) >= 3] or list(fitting)
     table, remarks = fitting[names[0]]
     if len(names) > 1:
-        remarks.append(f"read {table.source}, and not {quoted(names[1:])}; --layer chooses")
+        warn(f"read {table.source}, and not {quoted(names[1:])}; --layer chooses")
     for remark in remarks:
         warn(remark)
     return table

@@ -117,7 +117,7 @@ def adapt(
         check_proportions(transform.forward(samples.points), low, high)
     last, history, shortfall = iterate(samples, nodes, transform, rule, runner)
     if messages or shortfall:
-        warn(". Also, ".join(filter(None, [*messages, shortfall])))
+        warn(". Also, ".join(filter(None, [*map(str, messages), shortfall])))
 
     field = Field(
         Adaptive(last.dense, tuple(history)),

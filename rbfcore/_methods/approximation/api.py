@@ -31,7 +31,7 @@ from rbfcore._model.model import Model
 from rbfcore._util.arrays import Floats
 from rbfcore._util.memory import require_memory
 from rbfcore._util.parallel import Runner
-from rbfcore._util.warning import held_warnings, warn
+from rbfcore._util.warning import ConditioningWarning, held_warnings, warn
 from rbfcore.kernels import Kernel, Polyharmonic, Wendland
 
 
@@ -212,7 +212,8 @@ def _check(approximant: Approximation, problem: WeightedData, is_shape_given: bo
     if count > sites > 1:
         warn(
             f"{count:,} centers are more than the {sites:,} sites can determine, so the result between the sites "
-            "is unreliable; use fewer centers, or rbfcore.fit to pass through the data"
+            "is unreliable; use fewer centers, or rbfcore.fit to pass through the data",
+            ConditioningWarning,
         )
     elif is_shape_given and not approximant.kernel.is_spline:
         residuals = approximant.residuals(problem.tree.sample(1000), runner.quietly())
@@ -223,7 +224,8 @@ def _check(approximant: Approximation, problem: WeightedData, is_shape_given: bo
             warn(
                 f"the result is unreliable: {approximant.kernel!r} is so flat that rounding leaves "
                 f"{approximant.rank} of the {count:,} centers any effect, and the fit misses the data by "
-                f"{misfit:.1g} of their range; use a larger epsilon, or leave it to cross-validation"
+                f"{misfit:.1g} of their range; use a larger epsilon, or leave it to cross-validation",
+                ConditioningWarning,
             )
         else:
             check_shape(approximant.kernel, centers)

@@ -116,11 +116,8 @@ class Approximation(Approximant):
         affordable = _LOO_POINTS if self._sparse is None else _LOO_POINTS_WHEN_SPARSE
         if count <= self._design.unknowns:
             return None
-        rows = np.sort(
-            np.random.default_rng(0).choice(
-                count, count if most is None else min(affordable, count), replace=False
-            )
-        )
+        size = count if most is None else min(affordable, count)
+        rows = np.sort(np.random.default_rng(0).choice(count, size, replace=False))
         residuals, one_minus_leverage = self.leave_one_out(rows, runner)
         return rows, residuals / np.where(one_minus_leverage > LEVERAGE_GAP, one_minus_leverage, np.nan)
 

@@ -146,7 +146,7 @@ def collocate(
             discretization = discretization.with_epsilon(best_epsilon(discretization, sites.values, runner))
         approximant = Collocation.solve(discretization, sites.values, runner, found.epsilon is None)
     if messages:
-        warn(". Also, ".join(messages))
+        warn(". Also, ".join(map(str, messages)), type(messages[0]))
     chosen = "epsilon" if found.epsilon is None else ""
     return Model([Field(approximant, dimension, sites.rows, problem.interior.value_shape, chosen=chosen)])
 

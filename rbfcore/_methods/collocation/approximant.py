@@ -24,7 +24,7 @@ from rbfcore._model.fit_checks import UNRELIABLE
 from rbfcore._util.arrays import Floats, Indices
 from rbfcore._util.parallel import Runner
 from rbfcore._util.stored import NEEDS_VERSION_2, Stored
-from rbfcore._util.warning import held_warnings, warn
+from rbfcore._util.warning import ConditioningWarning, held_warnings, warn
 
 _RESONANT = 1e4  # a solution, over what the right-hand sides lead one to expect
 _SAFE_MISFIT = UNRELIABLE / 10
@@ -83,12 +83,14 @@ class Collocation(Approximant):
             warn(
                 f"the result is unreliable: it is {growth:.1g} times what the source and boundary values suggest, so "
                 "the problem is nearly singular. Check that the boundary points enclose the interior and that the "
-                f"operator is not at an eigenvalue; otherwise {_HINTS[self._discretization.solver]}"
+                f"operator is not at an eigenvalue; otherwise {_HINTS[self._discretization.solver]}",
+                ConditioningWarning,
             )
         elif not misfit <= UNRELIABLE:
             warn(
                 f"the result is unreliable: it misses the equations by {misfit:.1g} of their size, as the system for "
-                f"{self.kernel!r} is too flat or singular; {_HINTS[self._discretization.solver]}"
+                f"{self.kernel!r} is too flat or singular; {_HINTS[self._discretization.solver]}",
+                ConditioningWarning,
             )
 
     def evaluate(self, targets: Floats, partials: Indices, runner: Runner) -> Floats:

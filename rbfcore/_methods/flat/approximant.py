@@ -19,7 +19,7 @@ from rbfcore._model.approximant import Interpolant, refuse_smoothing_and_neighbo
 from rbfcore._util.arrays import Floats, Indices
 from rbfcore._util.parallel import Runner
 from rbfcore._util.stored import Stored
-from rbfcore._util.warning import warn
+from rbfcore._util.warning import ConditioningWarning, warn
 from rbfcore.kernels import Kernel, Multiquadric
 
 _UNCERTAIN = 1e-6  # of the data's size
@@ -32,7 +32,8 @@ def solve_flat(equations: Equations, kernel: Kernel, degree: int) -> FlatExpansi
     if not uncertainty <= _UNCERTAIN:
         warn(
             f"the result is unreliable: {kernel!r} is too flat for these points, so that the rounding of the data "
-            f"alone can move it by {uncertainty:.1g} of their size; use a larger epsilon, or leave it open"
+            f"alone can move it by {uncertainty:.1g} of their size; use a larger epsilon, or leave it open",
+            ConditioningWarning,
         )
     return expansion
 

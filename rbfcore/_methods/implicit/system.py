@@ -26,7 +26,7 @@ from rbfcore._solvers.subdomains import LocalSystems, Subdomains, chunk_size
 from rbfcore._util.arrays import Floats, Indices, aligned
 from rbfcore._util.parallel import Runner
 from rbfcore._util.stored import Stored
-from rbfcore._util.warning import list_rows, warn
+from rbfcore._util.warning import ConditioningWarning, list_rows, warn
 from rbfcore.kernels import Kernel
 
 
@@ -133,5 +133,6 @@ class ImplicitSystem:
             f"{subject} {np.count_nonzero(excess):,} of the {places} poorly ({list_rows(rows[excess > 0])}): the "
             f"results there are unreliable, and {amount}. The targets are too few, too many or too uneven for "
             f"the data, or {self.kernel!r} does not suit them; try {second}more neighbors or a polynomial, or "
-            f"{OTHER_METHOD}"
+            f"{OTHER_METHOD}",
+            ConditioningWarning,
         )

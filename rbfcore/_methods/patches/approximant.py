@@ -206,7 +206,7 @@ class Patches(Guardable):
             work = functools.partial(self._weighted_residuals, judged=judged)
             for members, shares, residuals in runner.map(work, batch, "cross-validating"):
                 np.add.at(weights, members, shares)
-                for column in range(sums.shape[1]):
+                for column in range(self.values.shape[1]):
                     np.add.at(sums[:, column], members, shares * residuals[:, column])
         sites = np.flatnonzero(weights)
         return sites, sums[sites] / weights[sites, None]
@@ -214,7 +214,7 @@ class Patches(Guardable):
     def _weighted_residuals(self, balls: Indices, judged: int) -> tuple[Indices, Floats, Floats]:
         layout, domains = self._layout, self._layout.domains.take(balls)[0]
         residuals = self._systems.leave_one_out(domains, self.values, judged)[0]
-        patch, position = np.nonzero(np.isfinite(residuals).all(axis=2))
+        patch, position = np.argwhere(np.isfinite(residuals).all(axis=2)).T
         members, balls = domains.members[domains.offsets[patch] + position], balls[patch]
         offsets = (self.centers[members] - layout.cover.centers[balls]) / layout.cover.radii[balls, None]
         weights = np.einsum("ij,ij->i", offsets, offsets)
