@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 import numpy as np
 
 from rbfcore._api.methods import METHODS
-from rbfcore._cli import arguments, survey, systems
+from rbfcore._cli import arguments, result_options, survey, systems
 from rbfcore._cli.columns import ColumnOptions
 from rbfcore._cli.messages import in_command_terms, narrator
 from rbfcore._cli.recipe import Recipe, dimension_of, kernel_option, read_recipe
@@ -16,6 +16,8 @@ from rbfcore._data.options import resolve_degree
 from rbfcore._data.request import Request
 from rbfcore._data.seams import margins_for, with_images
 from rbfcore._data.sites import Sites, gather_sites
+from rbfcore._io.result import Result
+from rbfcore._io.writing import output
 from rbfcore._model.field import Field
 from rbfcore._selection.choose import candidates
 from rbfcore._selection.cross_validation import (
@@ -39,7 +41,8 @@ _GAPS_NOTE = "in-gaps is the error with all the near points left out too; the ch
 def add_arguments(parser: ArgumentParser) -> None:
     """Declare the subcommand's arguments."""
     arguments.add_arguments(parser, [name for name, method in METHODS.items() if method.is_selected])
-    parser.usage = "%(prog)s DATA [options]"
+    parser.add_argument("-o", "--output", metavar="FILE", help="write each row's prediction and residual")
+    parser.usage = "%(prog)s DATA [-o FILE] [options]"
 
 
 def _candidates(
@@ -105,17 +108,31 @@ def _comparison(data: Data, field: Field, subject: str, recipe: Recipe) -> Table
     return Table(title, list(rows[0]), [list(row.values()) for row in rows], note)
 
 
+def _listing(source: survey.Source) -> Result:
+    """Return the rows of the data, with the names of the predictions and residuals that are to follow them."""
+    labels, values = source.labels, [found.values() for found in source.surveys]
+    suffixes = [f"_{name}" for name in labels.values] if len(labels.values) > 1 else [""]
+    names = labels.values + [kind + suffix for kind in ("predicted", "residual") for suffix in suffixes]
+    groups = np.repeat(np.arange(len(values)), list(map(len, values)))
+    carried = [source.groups.take(groups)] if source.groups else []
+    listing = Result(source.points, np.vstack(values), None, labels.coordinates, names, source.in_degrees)
+    return dataclasses.replace(listing, crs=labels.crs, carried=carried)
+
+
 def run(options: Namespace) -> int:
     """Print a row for each kernel, and mark the one that ``interpolate`` would use."""
     with in_command_terms(str):
         recipe = read_recipe(options)
     if survey.is_model(options.data):
         raise ValueError(f"{options.data} is a model; to compare kernels, give validate its table")
+    result_options.check_files([options.data], options.output)
     systems.read_options(options)
     asked = ColumnOptions(options.coords, options.values, dimension_of(options))
     source = survey.read_table(options, recipe.runner, asked, None)
     narrator(options.quiet)(source.account)
     names = [f"log {name}" if options.transform else name for name in source.labels.values]
+    listing, residuals = _listing(source), []
+    output.require_room(options.output, listing)
     for found in source.surveys:
         assert isinstance(found.origin, Data)
         with in_command_terms(found.locate, heading=found.heading):
@@ -124,4 +141,9 @@ def run(options: Namespace) -> int:
         for field, entries in zip(model._fields, parts, strict=True):
             subject, data = ", ".join(names[entry] for entry in entries), take_entries(found.origin, entries)
             print(f"{found.heading}{_comparison(data, field, subject, recipe)}")
+        if options.output:
+            residuals.append(np.reshape(model.loo_residuals, (len(found.points), -1)))
+    if options.output:
+        table = np.hstack([listing.values, listing.values - np.vstack(residuals), np.vstack(residuals)])
+        output.write(dataclasses.replace(listing, values=table), options.output)
     return 0

@@ -187,3 +187,16 @@ def test_a_varying_z_is_not_dropped_silently(sites, command, targets):
     assert "column 'z' of data varies" in command(table.to_csv(index=False), *options)[1]
     assert command(None, *options, "--coords", "x", "y")[1] == ""
     assert command(table.assign(z=3).to_csv(index=False), *options)[1] == ""
+
+
+def test_residuals_are_listed(dated):
+    dated.iloc[7, dated.columns.get_loc("value")] += 0.5
+    dated.to_csv("dated.csv", index=False)
+    options = ["validate", "dated.csv", "--coords", "x", "y", "--values=value", "--by=unit", "-o"]
+    assert main([*options, "r.csv"]) == main([*options, "r.gpkg", "--crs=4326"]) == 0
+    found = pd.read_csv("r.csv")
+    assert list(found) == ["unit", "x", "y", "value", "predicted", "residual"]
+    assert found.residual.abs().idxmax() == 7 and found.residual[7] == pytest.approx(0.5)
+    np.testing.assert_allclose(found.predicted + found.residual, dated.value)
+    np.testing.assert_allclose(geopandas.read_file("r.gpkg").residual, found.residual, atol=1e-12)
+    assert main([*options, "r.tif"]) == main([*options, "dated.csv"]) == 1
