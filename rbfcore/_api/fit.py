@@ -89,7 +89,7 @@ def fit(
         What to do with NaN and infinity. What is masked is always left out: a point with its row, and a value
         from its own column only.
     threads : int, optional
-        By default, all the cores that the process may use. The result does not depend on it.
+        By default, all the cores that the process may use, up to OMP_NUM_THREADS. The result does not depend on it.
     progress : bool, optional
         By default, a bar appears on a terminal or in a notebook after two seconds.
 

@@ -18,6 +18,8 @@ if sys.platform == "linux":
 
 _PROCESS = Path("/proc/self")
 _ASSUMED_BYTES = 64 * 2**30  # where the system does not say
+# Read once, as OpenMP does: starting a Dask cluster sets it to 1 in the client too, though it is meant for the workers.
+_OMP_THREADS = re.match(r"\s*([1-9]\d*)\s*(,|$)", os.environ.get("OMP_NUM_THREADS", ""))
 
 
 def _lines(path: Path) -> list[str]:
@@ -112,6 +114,6 @@ def _cpu_quota() -> int:
 
 
 def available_cores() -> int:
-    """Count the cores that this process may use."""
+    """Count the cores that this process may use. Pools such as joblib's share them out by OMP_NUM_THREADS."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, _cpu_quota())
+    return min(cores, _cpu_quota(), int(_OMP_THREADS[1]) if _OMP_THREADS else cores)

@@ -2,13 +2,14 @@
 
 import ctypes
 import os
+import runpy
 import sys
 import threading
 from types import SimpleNamespace
 
 import pytest
 
-from rbfcore._util import system
+from rbfcore._util import parallel, system
 from rbfcore._util.parallel import Runner
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
@@ -87,8 +88,20 @@ def test_control_groups(case, tmp_path, monkeypatch):
     monkeypatch.setattr(system, "_PROCESS", tmp_path)
     monkeypatch.setattr(system, "_physical_memory", lambda: 100 * GIB)
     monkeypatch.setattr(system, "_cpu_quota", system._cpu_quota.__wrapped__)
+    monkeypatch.setattr(system, "_OMP_THREADS", None)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64))
     assert (system.granted_memory.__wrapped__(), Runner().threads) == expected
+
+
+@pytest.mark.parametrize(("setting", "expected"), [("3", 3), ("2,1", 2), ("99", 8), ("0", 8), ("many", 8)])
+def test_omp_num_threads_lowers_the_default_of_threads(setting, expected, monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", setting)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
+    imported = runpy.run_path(system.__file__)
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")  # as a Dask cluster does to its client
+    monkeypatch.setattr(parallel, "available_cores", imported["available_cores"])
+    assert Runner().threads == min(expected, system._cpu_quota())
+    assert Runner(5).threads == 5
 
 
 def test_windows_is_asked_for_its_memory(monkeypatch):
