@@ -304,3 +304,16 @@ def test_bad_input(options, error, message):
 def test_saving(large, tmp_path):
     large[-1].save(tmp_path / "model")
     assert np.array_equal(rbfcore.load(tmp_path / "model")(INNER), large[-1](INNER))
+
+
+@pytest.mark.parametrize("placement", ["grid", "jittered", "halton"])
+@pytest.mark.parametrize("count", [49, 60])
+def test_with_rescale_the_units_do_not_move_the_centers(placement, count):
+    points = np.random.default_rng(0).random((400, 2))
+    values, units = np.sin(3 * points[:, 0]) * np.cos(2 * points[:, 1]), np.array([1000, 0.1])
+    plain, stretched = (
+        rbfcore.approximate(each, values, count, placement=placement, rescale=True)
+        for each in (points, points * units)
+    )
+    np.testing.assert_allclose(stretched.centers / units, plain.centers, atol=1e-12)
+    np.testing.assert_allclose(stretched(points * units), values, atol=0.01)

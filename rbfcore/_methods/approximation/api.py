@@ -128,7 +128,7 @@ def approximate(
             positions = greedy(problem, count, pilot, runner)
         given = data.points[np.sort(rows.first[positions])]
     elif given is None:
-        given = in_box(placement, count, data.points.min(axis=0), data.points.max(axis=0))
+        given = in_box(placement, count, data.points.min(axis=0), data.points.max(axis=0), rescale)
     placed = transform.forward(given)
     approximant = problem.solve(placed, choose_kernel(problem, placed, family, runner), runner)
     with held_warnings() as messages:

@@ -42,8 +42,11 @@ def _grid_shape(spans: Floats, count: int) -> list[int]:
         shape[max(room, key=lambda axis: shares[axis] / (shape[axis] - 0.5))] += 1
 
 
-def in_box(placement: str, count: int, low: Floats, high: Floats) -> Floats:
-    """Return Halton, grid or jittered centers in a box, along those axes on which it has any width."""
+def in_box(placement: str, count: int, low: Floats, high: Floats, rescale: bool = False) -> Floats:
+    """Return Halton, grid or jittered centers in a box, along those axes on which it has any width.
+
+    A grid's cells are even where distances are measured, so with `rescale` the box counts as a cube.
+    """
     axes = np.flatnonzero(high - low > 1e-14 * np.maximum(abs(low), abs(high)))
     if not len(axes):
         return low[None].copy()
@@ -53,7 +56,7 @@ def in_box(placement: str, count: int, low: Floats, high: Floats) -> Floats:
 
         unit = qmc.Halton(len(axes), scramble=False).random(count + 1)[1:]
     else:
-        shape = _grid_shape(spans, count)
+        shape = _grid_shape(np.ones(len(axes)) if rescale else spans, count)
         steps = np.maximum(np.array(shape) - 1, 1)
         unit = np.indices(shape).reshape(len(axes), -1).T + 0.5 * (np.array(shape) == 1)
         if placement == "jittered":
