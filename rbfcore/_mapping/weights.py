@@ -151,7 +151,7 @@ def _matrices(
     if kernel.epsilon is None:
         kernel = kernel.with_epsilon(_PLAIN_SHAPE / sites.tree.spacing())
     builder = WeightMatrices(sites, box, kernel, degree, neighbors, runner)
-    check_stencil_terms(builder.stencils.size, builder.stencils.systems.degree, sites.dimension)
+    check_stencil_terms(builder.stencils)
     are_complex = [operator.coefficients.dtype.kind == "c" for operator in operators]
     parts = [
         Operator(operator.partials, coefficients)

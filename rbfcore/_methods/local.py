@@ -16,7 +16,7 @@ from rbfcore._data.sites import Sites
 from rbfcore._geometry.tree import stored_tree
 from rbfcore._kriging.error_bars import ErrorBars
 from rbfcore._model.approximant import Interpolant
-from rbfcore._solvers.stencils import Stencils, check_stencil_terms, size_and_degree
+from rbfcore._solvers.stencils import Stencils, check_stencil_terms
 from rbfcore._solvers.subdomains import Subdomains, chunk_size
 from rbfcore._util.arrays import Floats, Indices
 from rbfcore._util.parallel import Runner
@@ -39,19 +39,13 @@ class Local(Interpolant):
     @classmethod
     def check_limits(cls, count: int, dimension: int, request: Request) -> None:
         resolve_neighbors(request.neighbors, 1, count)
-        if request.kernel is not None:
-            size, degree = size_and_degree(
-                request.kernel, request.degree, request.neighbors, count, dimension
-            )
-            check_stencil_terms(size, degree, dimension)
 
     @classmethod
     def fit(cls, sites: Sites, choice: Choice, runner: Runner) -> "Local":
         assert choice.kernel is not None
-        return cls(
-            Stencils(sites.tree, choice.kernel, choice.degree, choice.neighbors, sites.smoothing),
-            sites.values,
-        )
+        stencils = Stencils(sites.tree, choice.kernel, choice.degree, choice.neighbors, sites.smoothing)
+        check_stencil_terms(stencils)
+        return cls(stencils, sites.values)
 
     def _combine(self, members: Indices, weights: Floats) -> Floats:
         return np.einsum("tmo,tmc->toc", weights, self._values.take(members, axis=0))

@@ -33,6 +33,7 @@ from rbfcore._solvers.subdomains import LocalSystems, chunk_size
 from rbfcore._solvers.surface_stencils import surface_weights
 from rbfcore._util.arrays import Floats, Indices, Mask
 from rbfcore._util.parallel import Runner
+from rbfcore._util.warning import warn
 from rbfcore.kernels import Kernel
 
 # Takes some target rows, their (rows, size) members, their (rows, size, outputs) weights, and which outputs.
@@ -58,24 +59,18 @@ class StencilReport:
     radii: Floats
 
 
-def size_and_degree(
-    kernel: Kernel, degree: int | None, size: int | None, count: int, dimension: int
-) -> tuple[int, int]:
-    """Return the points in a stencil and its polynomial's degree, on `count` points in all."""
-    wanted = max(kernel.min_degree, 0) if degree is None else degree
-    size = resolve_neighbors(size, default_neighbors(dimension, wanted), count)
-    return size, resolve_degree(kernel, degree, dimension, size)
-
-
-def check_stencil_terms(size: int, degree: int, dimension: int) -> None:
-    """Refuse a polynomial that no stencil can determine, if these determine part of its highest degree.
+def check_stencil_terms(stencils: Stencils) -> None:
+    """Warn of a polynomial that no stencil can determine, if these determine part of its highest degree.
 
     Separating that part from the rest, among thousands of terms, takes minutes for each batch of targets.
     """
-    if (terms := term_count(dimension, degree)) > MAX_NEIGHBORS and size > term_count(dimension, degree - 1):
-        raise ValueError(
-            f"the kernel needs degree {degree}, which in {dimension} dimensions has {terms:,} terms, past the limit "
-            f"of {MAX_NEIGHBORS:,} points in a stencil; use a rougher kernel, such as 'cubic'"
+    dimension, degree = stencils.tree.points.shape[1], stencils.systems.degree
+    terms = term_count(dimension, degree)
+    if terms > MAX_NEIGHBORS and stencils.size > term_count(dimension, degree - 1):
+        warn(
+            f"the kernel needs degree {degree}, which in {dimension} dimensions has {terms:,} terms. That is more "
+            f"than the {MAX_NEIGHBORS:,} points of the largest stencil determine, and every few targets may take "
+            "minutes; use a rougher kernel, such as 'cubic'"
         )
 
 
@@ -86,7 +81,10 @@ class Stencils:
         self, tree: Tree, kernel: Kernel, degree: int | None, size: int | None, smoothing: Floats | None
     ) -> None:
         self.tree, self._extent = tree, (tree.high - tree.low).max()
-        self.size, degree = size_and_degree(kernel, degree, size, *tree.points.shape)
+        count, dimension = tree.points.shape
+        wanted = max(kernel.min_degree, 0) if degree is None else degree
+        self.size = resolve_neighbors(size, default_neighbors(dimension, wanted), count)
+        degree = resolve_degree(kernel, degree, dimension, self.size)
         self.systems = LocalSystems(tree.points, kernel, degree, smoothing)
 
     @functools.cached_property
@@ -153,7 +151,8 @@ class Stencils:
             report.is_inexact[rows] = ~is_exact.all(axis=1)
 
         chunk = chunk_size(self.systems.kernel, self.size)
-        runner.chunks(solve, len(targets), chunk, "solving")
+        with runner.clock("solving"):  # a single chunk has no bar, yet may be long
+            runner.chunks(solve, len(targets), chunk, "solving")
         suspects = np.flatnonzero(is_suspect & (report.radii[order] < _FAR * self._extent))
         if len(suspects) and dimension in DIMENSIONS:
             runner.chunks(improve, len(suspects), chunk, "choosing stencils")

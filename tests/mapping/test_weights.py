@@ -6,6 +6,7 @@ from scipy.sparse.linalg import spsolve
 
 import rbfcore
 from rbfcore import kernels
+from rbfcore._util import parallel
 from rbfcore.franke import F1
 
 
@@ -161,11 +162,21 @@ def test_both_ends_of_a_period_are_one_site():
     np.testing.assert_allclose(slope @ np.sin(x), np.cos(x), atol=1e-5)
 
 
-def test_a_polynomial_that_no_stencil_can_determine_is_refused():
+def test_a_polynomial_that_no_stencil_can_determine_runs_with_a_warning_and_a_clock(monkeypatch, capsys):
+    monkeypatch.setattr(parallel, "has_audience", lambda: True)
+    monkeypatch.setattr(parallel, "_QUIET_SECONDS", 0.0)
+    points = np.random.default_rng(0).random((46, 44))
+    with pytest.warns(rbfcore.RBFWarning, match=r"1,035 terms.*1,024 points"):
+        matrix = rbfcore.weights(points, points[:1], kernel="quintic")
+    np.testing.assert_allclose(matrix @ points, points[:1], atol=1e-9)
+    assert "solving" in capsys.readouterr().err
+
+
+def test_the_warning_of_such_a_polynomial_comes_before_the_work():
     points = np.random.default_rng(0).random((1500, 64))
-    with pytest.raises(ValueError, match=r"2,145 terms.*1,024 points"):
+    with pytest.raises(rbfcore.RBFWarning, match=r"2,145 terms.*1,024 points"):  # warnings are errors here
         rbfcore.weights(points, points[:1], kernel="quintic")
-    with pytest.raises(ValueError, match=r"2,145 terms.*1,024 points"):
+    with pytest.raises(rbfcore.RBFWarning, match=r"2,145 terms.*1,024 points"):
         rbfcore.fit(points, points[:, 0], method="local", kernel="quintic")
     slopes = rbfcore.weights(points, points[:1] / 2, kernel="cubic") @ points
     np.testing.assert_allclose(slopes, points[:1] / 2, atol=1e-9)
