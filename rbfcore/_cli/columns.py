@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rbfcore._cli.roles import Axis, Roles
-from rbfcore._io.names import MapPair, height_direction, is_time, is_z, map_axis
+from rbfcore._data.names import MapPair, height_direction, is_time, is_z, map_axis
 from rbfcore._io.reading.cells import is_text
 from rbfcore._io.reading.table import InputTable
 from rbfcore._io.spelling import counted, plural

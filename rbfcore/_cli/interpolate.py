@@ -14,10 +14,11 @@ from rbfcore._cli.messages import among, at_points, in_command_terms, narrator, 
 from rbfcore._cli.recipe import Recipe, kernel_option, read_recipe
 from rbfcore._cli.survey import Source, Survey
 from rbfcore._data.derivatives import read_operator
+from rbfcore._data.names import without_unit
 from rbfcore._io import crs, vectors
 from rbfcore._io.reading.template import read_template
 from rbfcore._io.result import Result
-from rbfcore._io.spelling import bracketed, counted, distinct, without_unit
+from rbfcore._io.spelling import bracketed, counted, distinct
 from rbfcore._io.writing import output
 from rbfcore._model.model import Model
 from rbfcore._util.arrays import Floats

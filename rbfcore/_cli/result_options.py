@@ -10,8 +10,8 @@ from rbfcore._api.methods import METHODS
 from rbfcore._cli import arguments, pictures
 from rbfcore._cli.recipe import dimension_of
 from rbfcore._data.grid import read_max_distance
+from rbfcore._data.names import without_unit
 from rbfcore._io.result import Result, contour_library
-from rbfcore._io.spelling import without_unit
 from rbfcore._io.writing import output
 from rbfcore._util.files import require_writable
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rbfcore._io.names import MapPair, is_angle, is_label, is_position, is_survey_mark, map_axis, map_pairs
+from rbfcore._data.names import MapPair, is_angle, is_label, is_position, is_survey_mark, map_axis, map_pairs
 from rbfcore._io.reading.cells import any_number, hemisphere_axis, to_degrees
 from rbfcore._io.reading.table import InputTable
 from rbfcore._util.arrays import Floats

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from rbfcore._data.names import is_angle, is_position, map_axis, map_pairs
 from rbfcore._data.no_data import no_data_codes, suspected_code, unplaced
-from rbfcore._io.names import is_angle, is_position, map_axis, map_pairs
 from rbfcore._io.reading.cells import DATE, any_number, as_typed, is_missing
 from rbfcore._io.reading.table import InputTable, equals
 from rbfcore._io.result import Carried

@@ -23,10 +23,10 @@ from rbfcore._data.axes import Axes
 from rbfcore._data.checks import read_data
 from rbfcore._data.grid import axis_names
 from rbfcore._data.inputs import Data
+from rbfcore._data.names import are_degrees, is_radians, is_reversed, is_transposed
 from rbfcore._data.options import is_auto
 from rbfcore._data.transforms import Geographic, choose_transform
 from rbfcore._io import crs
-from rbfcore._io.names import are_degrees, is_radians, is_reversed, is_transposed
 from rbfcore._io.reading.cells import as_typed
 from rbfcore._io.reading.opening import open_table
 from rbfcore._io.reading.table import InputTable

@@ -11,9 +11,9 @@ from collections.abc import Callable
 import numpy as np
 
 from rbfcore._data.grid import bounding_box
+from rbfcore._data.names import are_degrees, map_columns
 from rbfcore._io import crs
 from rbfcore._io.crs import System
-from rbfcore._io.names import are_degrees, map_columns
 from rbfcore._io.result import Result
 from rbfcore._util.arrays import Floats
 from rbfcore._util.warning import warn

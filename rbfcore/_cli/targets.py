@@ -12,12 +12,12 @@ from rbfcore._cli import systems
 from rbfcore._cli.result_options import Metres
 from rbfcore._cli.survey import Source
 from rbfcore._data.grid import Grid, bounding_box
+from rbfcore._data.names import are_degrees, is_transposed
 from rbfcore._data.options import read_period
 from rbfcore._data.reach import within_reach
 from rbfcore._data.transforms import Geographic
 from rbfcore._geometry.periodic import PeriodicBox
 from rbfcore._io import crs, vectors
-from rbfcore._io.names import are_degrees, is_transposed
 from rbfcore._io.result import Result
 from rbfcore._util.arrays import Floats, Mask
 from rbfcore._util.memory import require_memory

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rbfcore._data.grid import Grid, multiples
-from rbfcore._io.names import map_columns
+from rbfcore._data.names import map_columns
 from rbfcore._util.arrays import Floats
 from rbfcore._util.extras import needs_extra
 

@@ -1,4 +1,4 @@
-"""A column's name as text: its words, its unit in brackets, and a form that is fit to write."""
+"""A column's name as text: its unit in brackets, and a form that is fit to write."""
 
 import datetime
 import itertools
@@ -24,10 +24,6 @@ _SPELLINGS = {
     r"\bmgal\b": "mGal",
     r" ?/ ?": "/",
 }
-
-
-def without_unit(name: str) -> str:
-    return re.sub(r"\s*[(\[].*[)\]]$", "", name)
 
 
 def bracketed(name: str) -> str:
@@ -57,13 +53,6 @@ def unit_of(name: str) -> str | None:
     for spelling, usual in _SPELLINGS.items():
         unit = re.sub(spelling, usual, unit)
     return unit if len(unit) < 40 and _UNIT.fullmatch(unit) else None
-
-
-def words_of(name: str) -> list[str]:
-    """Cut a name at its marks, digits and capitals, and drop its accents."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200])
-    plain = "".join(c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c))
-    return re.findall(r"\d+|[^\W\d_]+", unicodedata.normalize("NFC", plain).casefold())
 
 
 def printable(name: str) -> str:

@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
+from rbfcore._data.names import is_z
 from rbfcore._io import crs
-from rbfcore._io.names import is_z
 from rbfcore._io.reading.columnar import ColumnTable, choose_layer
 from rbfcore._io.reading.content import ZIP, as_utf8, damaged, read_content, unzipped
 from rbfcore._io.reading.formats import geojson

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbfcore._io.names import map_pairs
+from rbfcore._data.names import map_pairs
 from rbfcore._io.reading.cells import LAT_LON, SPACES, is_measurement, is_missing, is_number, is_text, split
 from rbfcore._io.reading.lines import Lines
 from rbfcore._io.spelling import counted, printable

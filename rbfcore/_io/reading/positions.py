@@ -8,11 +8,10 @@ import re
 
 import numpy as np
 
-from rbfcore._io.names import is_angle, map_axis
+from rbfcore._data.names import is_angle, map_axis, words_of
 from rbfcore._io.reading.cells import LAT_LON, is_missing, to_number
 from rbfcore._io.reading.columnar import with_positions
 from rbfcore._io.reading.table import InputTable
-from rbfcore._io.spelling import words_of
 from rbfcore._util.arrays import Floats
 from rbfcore._util.warning import warn
 

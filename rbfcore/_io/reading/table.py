@@ -14,10 +14,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from rbfcore._data.names import are_degrees, is_angle, without_unit
 from rbfcore._io.crs import WGS84
-from rbfcore._io.names import are_degrees, is_angle
 from rbfcore._io.reading import cells
-from rbfcore._io.spelling import listed, plural, without_unit
+from rbfcore._io.spelling import listed, plural
 from rbfcore._util.arrays import Floats, Indices, Mask
 from rbfcore._util.parallel import ALONE, Runner
 

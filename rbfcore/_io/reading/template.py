@@ -10,8 +10,8 @@ import numpy as np
 import scipy
 
 from rbfcore._data.grid import Grid, axis_names
+from rbfcore._data.names import map_axis
 from rbfcore._io.crs import from_grid_mapping, is_on_globe
-from rbfcore._io.names import map_axis
 from rbfcore._io.rasters import TIFF, open_geotiff
 from rbfcore._io.reading.content import damaged
 from rbfcore._io.result import Result

@@ -11,10 +11,10 @@ import scipy
 
 import rbfcore
 from rbfcore._data.grid import geographic_attributes
+from rbfcore._data.names import height_direction, map_columns, without_unit
 from rbfcore._io import crs
-from rbfcore._io.names import height_direction, map_columns
 from rbfcore._io.result import Carried, Result
-from rbfcore._io.spelling import distinct, is_date, is_length, unit_of, without_unit
+from rbfcore._io.spelling import distinct, is_date, is_length, unit_of
 
 MOST_TARGETS = (2**31 - 4) // 8  # since some readers take the size of a variable in bytes to be signed
 _GAPS = {"_FillValue": np.nan}

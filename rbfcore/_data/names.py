@@ -3,10 +3,9 @@
 import functools
 import itertools
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
-
-from rbfcore._io.spelling import without_unit, words_of
 
 # The words for the axis that runs across a map, and for the one that runs up it.
 _TERMS = {
@@ -52,6 +51,17 @@ _SURVEY_MARK = re.compile(
 _SERIAL = re.compile(
     r"(row|record|rec|point|node|sample|station|stn|site|well) ?(no|nr|num|number)|rownames?|index level \d+"
 )
+
+
+def without_unit(name: str) -> str:
+    return re.sub(r"\s*[(\[].*[)\]]$", "", name)
+
+
+def words_of(name: str) -> list[str]:
+    """Cut a name at its marks, digits and capitals, and drop its accents."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200])
+    plain = "".join(c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c))
+    return re.findall(r"\d+|[^\W\d_]+", unicodedata.normalize("NFC", plain).casefold())
 
 
 class AxisName(NamedTuple):
