@@ -2,15 +2,15 @@
 
 import functools
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rbfcore._data import grid as _grid
-from rbfcore._data.axes import Axes
+from rbfcore._data.axes import Axes, is_several, map_order
+from rbfcore._data.containers import unwrap
 from rbfcore._data.reach import spread, within_reach
-from rbfcore._data.times import in_seconds
 from rbfcore._data.transforms import Geographic
 from rbfcore._model.model import Model
 from rbfcore._util.extras import needs_extra
@@ -22,15 +22,15 @@ if TYPE_CHECKING:
 __all__ = ["to_xarray"]
 
 
-def _region_in_numbers(region: Any, axes: Axes) -> Any:
-    if region is None or axes.clocks is None:
+def _region_in_numbers(region: Any, axes: Axes, dimension: int) -> Any:
+    if region is None or not (axes.clocks or axes.units):
         return region
-    ends = [end for each in region for end in (each if np.ndim(each) else [each])]
-    if len(ends) != 2 * len(axes.clocks):
+    ends = [end for each in region for end in (each if is_several(each) else [each])]
+    if len(ends) != 2 * dimension:
         raise ValueError(
-            f"region must be a low and a high limit for each of the {len(axes.clocks)} axes, not {region!r}"
+            f"region must be a low and a high limit for each of the {dimension} axes, not {region!r}"
         )
-    return axes.join([np.array(pair, object) for pair in zip(ends[::2], ends[1::2], strict=True)], "region").T
+    return axes.join([unwrap(ends[at : at + 2], "region") for at in range(0, len(ends), 2)], "region").T
 
 
 def to_xarray(
@@ -61,7 +61,8 @@ def to_xarray(
     region : array_like, optional
         (xmin, xmax, ymin, ymax, ...) or [(xmin, xmax), ...]. By default, the box around the model's centers.
         For a geographic model it may cross the date line, as (170, -170, ...) does; longitudes keep rising.
-        An axis of dates or durations takes such limits.
+        An axis of dates or durations takes such limits. Here and in `spacing` and `shape`, the axes are in
+        the order of the points' columns, and quantities are converted to their units.
     max_distance : float, optional
         Nodes farther than this from every center are NaN. For a geographic model, it is in degrees of arc.
     derivative : tuple of int, "laplacian" or mapping, optional
@@ -69,7 +70,8 @@ def to_xarray(
     std : bool
         Give `Model.std` on the same grid, in place of the values.
     dims : sequence of str, optional
-        Names for the points' axes, in their order. By default x, y and z, or longitude and latitude.
+        Names for the points' axes, in their order. By default x, y and z, or longitude and latitude, each
+        going to the column whose own name says so, as in a table with the columns y, x or lat, lon.
     name : str
         The array's name.
     threads, progress
@@ -98,23 +100,33 @@ def to_xarray(
             "std is that of the values, so it cannot be combined with derivative; ask for each alone"
         )
     field, runner = model._main, Runner(threads, progress)
-    geographic, reach = isinstance(field.coordinates, Geographic), _grid.read_max_distance(max_distance)
-    axes, centers, seams = model._axes, model._centers, model._main.seams
-    names = _grid.axis_names(field.dimension, geographic) if dims is None else np.ravel(dims).tolist()
-    if not len(names) == len(set(names)) == field.dimension:
-        raise ValueError(f"dims must be {field.dimension} different names, one for each axis, not {dims!r}")
+    axes, centers, seams, dimension = model._axes, model._centers, field.seams, field.dimension
+    geographic, east = isinstance(field.coordinates, Geographic), getattr(field.coordinates, "longitude", 0)
+    reach = _grid.read_max_distance(max_distance)
+    if reach is not None and axes.units:
+        reach = float(unwrap(max_distance, "max_distance").in_unit(axes.units[0], "max_distance"))
+    usual = _grid.axis_names(dimension, geographic) if dims is None else np.ravel(dims).tolist()
+    if not len(usual) == len(set(usual)) == dimension:
+        raise ValueError(f"dims must be {dimension} different names, one for each axis, not {dims!r}")
+    order = [east, 1 - east] if geographic else map_order(axes.names, dimension)
+    names = [usual[role] for role in order] if dims is None else usual
+    if spacing is not None:
+        steps = list(cast(Any, spacing)) if is_several(spacing) else [spacing]
+        spacing = axes.lengths(steps * dimension if len(steps) == 1 else spacing, dimension, "spacing")
     grid = _grid.Grid.over(
         centers,
-        spacing=in_seconds(spacing),
+        spacing=spacing,
         shape=shape,
-        region=_region_in_numbers(region, axes),
+        region=_region_in_numbers(region, axes, dimension),
         geographic=geographic,
         columns=model._value_shape.columns,
+        east=east,
     )
     nodes = grid.nodes()
     near = None
     if reach is not None:
-        near = within_reach(centers, nodes, reach, geographic, runner, None if seams is None else seams.box)
+        places = (centers[:, ::-1], nodes[:, ::-1]) if east else (centers, nodes)
+        near = within_reach(*places, reach, geographic, runner, None if seams is None else seams.box)
     numeric = model._in_numbers()
     evaluate = numeric.std if std else functools.partial(numeric, derivative=derivative)
     found = evaluate(nodes if near is None else nodes[near], threads=threads, progress=progress)
@@ -124,9 +136,9 @@ def to_xarray(
         spread(found, near).reshape(grid.shape + found.shape[1:]),
         dims=[*names[::-1], *components],
         coords={
-            label: (label, axes.column(index, axis), _grid.geographic_attributes(index) if geographic else {})
-            for index, (label, axis) in enumerate(zip(names, grid.axes, strict=True))
+            label: (label, axes.column(index, axis), _grid.geographic_attributes(role) if geographic else {})
+            for index, (label, axis, role) in enumerate(zip(names, grid.axes, order, strict=True))
         },
         name=name,
         attrs={"method": model.method, "kernel": repr(model.kernel), "degree": model.degree},
-    )
+    ).transpose(*usual[::-1], ...)

@@ -1,22 +1,33 @@
 """A scikit-learn estimator. It needs the ``sklearn`` extra."""
 
 import copy
+import sys
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import issparse
 
 from rbfcore._api.fit import fit
 from rbfcore._data.axes import PLAIN_AXES, read_axes
+from rbfcore._data.containers import is_layer, unwrap
 from rbfcore._util.arrays import Floats, Values
 from rbfcore._util.extras import needs_extra
 from rbfcore.kernels import Kernel
 
 with needs_extra("sklearn", "rbfcore.sklearn", "scikit-learn>=1.6"):
     from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
-    from sklearn.utils.validation import check_array, check_is_fitted, check_X_y, validate_data
+    from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 __all__ = ["RBFRegressor"]
+
+
+def _with_mask(given: Any, **options: Any) -> Any:
+    """Return what `check_array` does, but masked where the input is. What lies under the mask is not checked."""
+    held = given if issparse(given) else unwrap(given, options["input_name"]).array
+    if np.ma.is_masked(held):
+        return np.ma.array(check_array(held.filled(0), **options), mask=held.mask)
+    return check_array(held, **options)
 
 
 class RBFRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -87,14 +98,16 @@ class RBFRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.outliers = outliers
         self.threads = threads
 
-    # scikit-learn takes whatever has an attribute `transform` for a transformer, so the parameter is hidden.
+    _hides_transform = True
+
+    # scikit-learn takes whatever has an attribute `transform` for a transformer, so the parameter is hidden from it.
     @property
     def transform(self) -> str | None:
-        if (transform := vars(self).get("transform")) is None:
-            raise AttributeError(
-                "RBFRegressor has no transform; it is a regressor, and that parameter is None"
-            )
-        return str(transform)
+        transform: str | None = vars(self).get("transform")
+        asker = sys._getframe(1).f_globals.get("__name__", "")
+        if self._hides_transform and (transform is None or asker.startswith("sklearn.")):
+            raise AttributeError("RBFRegressor is no transformer; get_params() has that parameter")
+        return transform
 
     @transform.setter
     def transform(self, transform: str | None) -> None:
@@ -103,13 +116,26 @@ class RBFRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the parameters, as any estimator does."""
         shown = copy.copy(self)
-        shown.transform = "log"
-        found: dict[str, Any] = super(RBFRegressor, shown).get_params(deep)
-        return found | {"transform": vars(self).get("transform")} if "transform" in found else found
+        shown._hides_transform = False
+        return dict(super(RBFRegressor, shown).get_params(deep))
 
     def set_output(self, *, transform: str | None = None) -> Self:
-        """Do nothing: a pipeline calls this on whatever has a `transform`, and predictions are always arrays."""
+        """Do nothing: predictions are always arrays."""
         return self
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = vars(self).get("transform") == "log"
+        return tags
+
+    def _checked(self, X: Any, y: Any = "no_validation", *, reset: bool) -> Any:
+        """Run scikit-learn's checks, and return the features with the masks, names, dates and units that those lose."""
+        X = list(X) if isinstance(X, tuple) else X  # of rows here, and never of axes
+        numbers, axes = (X, PLAIN_AXES) if issparse(X) else read_axes(X)
+        checked = _with_mask(numbers, dtype=np.float64, estimator=self, input_name="X")
+        is_table = getattr(X, "shape", ())[1:] == checked.shape[1:] and not is_layer(X)
+        validate_data(self, X if is_table else checked, y, reset=reset, skip_check_array=True)
+        return checked if axes == PLAIN_AXES else X
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit the training data.
@@ -124,18 +150,22 @@ class RBFRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         RBFRegressor
             This estimator.
         """
-        numbers, axes = read_axes(X) if hasattr(X, "dtype") or hasattr(X, "columns") else (X, PLAIN_AXES)
-        if axes.clocks is None:
-            numbers, y = validate_data(self, X, y, dtype=np.float64, multi_output=True, y_numeric=True)
-        else:  # scikit-learn would count times in whatever unit they came in
-            y = check_X_y(numbers, y, multi_output=True, y_numeric=True, estimator=self)[1]
-            validate_data(self, X, skip_check_array=True)
+        X = self._checked(X, y, reset=True)
+        y = _with_mask(y, ensure_2d=False, estimator=self, input_name="y")
         # Not get_params: a subclass may have parameters of its own.
         options: dict[str, Any] = {
             name: getattr(self, name, None) for name in RBFRegressor._get_param_names()
         }
-        self.model_ = fit(numbers if axes == PLAIN_AXES else X, y, progress=False, **options)
+        self.model_ = fit(X, y, progress=False, **options)
         return self
+
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """Return the R² of the predictions, as any regressor does, without the rows in which `y` is masked."""
+        y = _with_mask(y, ensure_2d=False, input_name="y")
+        is_known = ~np.ma.getmaskarray(y).reshape(len(y), -1).any(axis=1)
+        return float(
+            super().score(X, y, is_known * np.asarray(1 if sample_weight is None else sample_weight))
+        )
 
     def predict(self, X: ArrayLike, return_std: bool = False) -> Values | tuple[Values, Floats]:
         """Evaluate the fitted function.
@@ -153,10 +183,6 @@ class RBFRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             With the shape of `y`; only with `return_std`.
         """
         check_is_fitted(self, "model_")
-        if self.model_._axes.clocks is None:
-            X = validate_data(self, X, dtype=np.float64, reset=False)
-        else:
-            validate_data(self, X, reset=False, skip_check_array=True)
-            check_array(self.model_._axes.numbers(X, self.n_features_in_), estimator=self)
+        X = self._checked(X, reset=False)
         y = self.model_(X, threads=self.threads, progress=False)
         return (y, self.model_.std(X, threads=self.threads, progress=False)) if return_std else y

@@ -25,10 +25,30 @@ def wave(points):
 
 # Some checks use the iris data, whose repeated rows disagree.
 @pytest.mark.filterwarnings("ignore:.* repeated, or nearly so:rbfcore.RBFWarning")
-@parametrize_with_checks([RBFRegressor(), RBFRegressor(kernel="cubic", smoothing=0.1, rescale=True)])
+@parametrize_with_checks(
+    [
+        RBFRegressor(),
+        RBFRegressor(kernel="cubic", smoothing=0.1, rescale=True),
+        RBFRegressor(transform="log", kernel="linear", outliers="keep"),
+    ],
+    expected_failed_checks=lambda regressor: (
+        {"check_regressor_multioutput": "it ignores the tag that asks for positive targets"}
+        if regressor.get_params()["transform"]
+        else {}
+    ),
+)
 @pytest.mark.filterwarnings("ignore:the fit has no skill")  # the values are random
 def test_estimator_checks(estimator, check):
     check(estimator)
+
+
+def test_a_logarithm_is_a_parameter_and_makes_no_transformer():
+    regressor = clone(RBFRegressor(transform="log"))
+    assert regressor.transform == regressor.get_params()["transform"] == "log"
+    pipeline = make_pipeline(StandardScaler(), regressor).set_output(transform="pandas")
+    assert not hasattr(pipeline, "transform") and not hasattr(GridSearchCV(regressor, {}), "transform")
+    y = np.exp(X @ [[1, 2], [3, -4]])
+    assert_allclose(pipeline.fit(X, y).predict(TARGETS), np.exp(TARGETS @ [[1, 2], [3, -4]]), rtol=1e-6)
 
 
 def test_options_reach_the_fit_for_several_outputs():

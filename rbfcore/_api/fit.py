@@ -45,7 +45,7 @@ def fit(
     Parameters
     ----------
     points : (N, d) array_like
-        In one dimension, (N,) will do. Repeated sites are merged. A data frame's names are remembered, and
+        In one dimension, (N,) will do. Repeated sites are merged. A table's names and units are remembered, and
         (x, y, ...) may hold an array for each axis. Dates and durations count in seconds.
     values : (N, ...) array_like
         Real or complex. Each column has its own gaps, and its own choices unless it is like the others.
@@ -67,6 +67,7 @@ def fit(
         Give each axis a range of 1 before measuring distances.
     geographic : bool
         Read points as (longitude, latitude) in degrees, on a sphere. Derivatives are then per degree.
+        A table's names may put latitude first.
     period : sequence of float or None, optional
         For each axis, the length after which the function repeats. Points and targets may lie in any period.
     anisotropy : "auto", bool or (d, d) array_like
@@ -136,13 +137,16 @@ def fit(
         transform,
         outliers,
     )
-    data, axes = read_fit_data(points, values, smoothing, nan_policy)
-    return fit_model(data, choose_transform(data.points, rescale, geographic), request, runner, axes)
+    data, axes = read_fit_data(points, values, smoothing, nan_policy, geographic)
+    coordinates = choose_transform(data.points, rescale, geographic, axes.names)
+    return fit_model(data, coordinates, request, runner, axes)
 
 
-def read_fit_data(points: Any, values: Any, smoothing: Any, nan_policy: str) -> tuple[Data, Axes]:
+def read_fit_data(
+    points: Any, values: Any, smoothing: Any, nan_policy: str, geographic: Any
+) -> tuple[Data, Axes]:
     """Check the arrays of `fit`, in any container. Each column of values keeps its own gaps."""
-    points, axes = read_axes(points, values)
+    points, axes = read_axes(points, values, geographic=geographic)
     amounts = 0.0 if is_auto(smoothing) else smoothing
     return read_data(points, values, smoothing=amounts, nan_policy=nan_policy, by_column=True), axes
 

@@ -85,6 +85,8 @@ def fit_field(
         None if coordinates.is_identity else data.points_in(np.sort(sites.rows.first)),
         data_range,
         ", ".join(name for name in request.left_open if is_selected or name == "smoothing"),
+        request.value_map,
+        None if request.value_map.is_identity else sites.values,
     )
 
 

@@ -16,7 +16,6 @@ from rbfcore._data.options import read_period
 from rbfcore._data.request import Choice, Request, with_log_axes
 from rbfcore._data.screening import screen, switched_on
 from rbfcore._data.seams import Seams, margins_for, with_images
-from rbfcore._data.times import in_seconds
 from rbfcore._data.transforms import CoordinateTransform, Geographic, Rescaled, restore_transform
 from rbfcore._geometry.periodic import PeriodicBox
 from rbfcore._geometry.tree import MAX_POINTS
@@ -47,7 +46,7 @@ def fit_model(
     data: Data, coordinates: CoordinateTransform, request: Request, runner: Runner, axes: Axes = PLAIN_AXES
 ) -> Model:
     """Do what `fit` does, once its arguments are checked. The values may have been read by column."""
-    periods, box = read_period(in_seconds(request.period), data.points.shape[1]), None
+    periods, box = read_period(request.period, data.points.shape[1], axes), None
     if periods is not None:
         box = PeriodicBox.around(data.points, periods)
         coordinates = _periodic_coordinates(coordinates, box)
@@ -116,13 +115,8 @@ class FitRecipe:
                 return old.refit(own.table(), own.value_shape, inner)
             choice = None if old is None else _choice_of(old, request)
             if self.box is None:
-                field = fit_field(own, self.coordinates, request, inner, choice)
-            else:
-                field = self._fit_with_images(own, self.box, request, inner, choice)
-            if request.value_map.is_identity:
-                return field
-            site_values = field.rows.gather(own.table(), inner)
-            return dataclasses.replace(field, value_map=request.value_map, site_values=site_values)
+                return fit_field(own, self.coordinates, request, inner, choice)
+            return self._fit_with_images(own, self.box, request, inner, choice)
 
         are_small = len(data.points) <= _SMALL
         fields = for_each_part(fit_part, entries, context.name, runner, are_small=are_small, label="fitting")

@@ -13,7 +13,7 @@ from rbfcore._data.derivatives import read_operator
 from rbfcore._data.inputs import Data
 from rbfcore._data.request import Request
 from rbfcore._data.screening import screen
-from rbfcore._data.transforms import CoordinateTransform, choose_transform
+from rbfcore._data.transforms import CoordinateTransform, Geographic, choose_transform
 from rbfcore._methods.implicit.api import implicit, refuse_explicit_options
 from rbfcore._util.arrays import Floats, Values
 from rbfcore._util.parallel import Runner
@@ -100,8 +100,8 @@ def interpolate(
     if is_implicit and (period is not None or any(request.log_axes or ())):
         name = "log_axes" if period is None else "period"
         raise ValueError(f"method='implicit' cannot honour {name}; use the default method")
-    data, axes = read_fit_data(points, values, smoothing, nan_policy)
-    coordinates = choose_transform(data.points, rescale, geographic)
+    data, axes = read_fit_data(points, values, smoothing, nan_policy, geographic)
+    coordinates = choose_transform(data.points, rescale, geographic, axes.names)
     table, shape = axes.read_targets(targets, data.points.shape[1])
     if is_implicit:
         choices = {"kernel": kernel, "degree": degree, "neighbors": neighbors, "progress": progress}
@@ -129,6 +129,8 @@ def _implicitly(
     entries, parts = zip(*split_by_gaps(screen(data, coordinates, None, request, runner)[0]), strict=True)
     points = np.full((data.given, data.points.shape[1]), np.nan)  # with the user's rows, for messages
     points[data.row_numbers()] = data.points
+    if isinstance(coordinates, Geographic) and coordinates.longitude:  # bare arrays have it first
+        points, targets = points[:, ::-1], targets[:, ::-1]
 
     def solve(part: int, inner: Runner) -> None:
         values = parts[part].value_shape.restore(parts[part].table(), (data.given,))

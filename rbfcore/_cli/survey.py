@@ -300,6 +300,8 @@ def read_model(options: Namespace, of_like: str | None) -> Source:
     path, model, places = options.data, rbfcore.load(options.data), None
     if model._value_shape.is_complex or model._axes.clocks:
         raise ValueError(f"{path} has complex values or dates, so it can be evaluated only in Python")
+    if getattr(model._main.coordinates, "longitude", 0):
+        raise ValueError(f"{path} has latitude first; fit it with longitude first, or evaluate it in Python")
     request, options.geographic = model._context.request, isinstance(model._main.coordinates, Geographic)
     options.period, options.transform = request.period, "log" if request.value_map.is_log else None
     labels = _saved_labels(model, path, options.geographic)

@@ -5,63 +5,51 @@ from typing import Any
 import numpy as np
 
 from _rbfcore.space import MAX_DIMENSION
-from rbfcore._data.inputs import (
-    Data,
-    ValueShape,
-    all_finite,
-    as_numbers,
-    column_labels,
-    require_data,
-    with_gaps,
-)
+from rbfcore._data.inputs import Data, ValueShape, all_finite, as_numbers, require_data, with_gaps
 from rbfcore._geometry.tree import MAX_POINTS
 from rbfcore._util.arrays import Floats, Mask, Values
 from rbfcore._util.warning import list_rows, warn
+
+Shape = tuple[int, ...]
 
 
 def _rows_of(mask: Mask | None) -> Mask | None:
     return None if mask is None else np.asarray(mask.reshape(len(mask), -1).any(axis=1))
 
 
-def read_masked_values(
-    values: Any, count: int, points_shape: tuple[int, ...]
-) -> tuple[Floats, ValueShape, Mask | None]:
+def check_shapes(name: str, points: Shape, values: Shape | None = None, smoothing: Shape = ()) -> None:
+    """Refuse arrays of these shapes, if they cannot be data."""
+    if len(points) not in (1, 2):
+        raise ValueError(f"{name} must have shape (N, d), or (N,) in one dimension, not {points}")
+    if 0 in points:
+        raise ValueError(f"there are no data: {name} have shape {points}")
+    if values is not None and values[:1] != points[:1]:
+        is_transposed = len(points) == 2 and values[:1] == points[1:]
+        hint = "; put each point in a row, as numpy.column_stack does" if is_transposed else ""
+        raise ValueError(
+            f"values must have one row for each point: points have shape {points} and values {values}{hint}"
+        )
+    if values is not None and 0 in values:
+        raise ValueError(f"values have shape {values}, which leaves nothing to fit")
+    if smoothing not in ((), points[:1]):
+        raise ValueError(f"smoothing must be a number or have shape {points[:1]}, not {smoothing}")
+
+
+def read_masked_values(values: Any, points_shape: Shape) -> tuple[Floats, ValueShape, Mask | None]:
     """Return values as real columns, their shape, and which of their (rows, entries) are masked."""
     numbers, mask = as_numbers(values, "values", allow_complex=True)
-    if numbers.ndim == 0 or len(numbers) != count:
-        transposed = len(points_shape) == 2 and numbers.shape[:1] == points_shape[1:]
-        raise ValueError(
-            f"values must have one row for each point: points have shape {points_shape} and values {numbers.shape}"
-            + ("; put each point in a row, as numpy.column_stack does" if transposed else "")
-        )
-    if numbers.size == 0:
-        raise ValueError(f"values have shape {numbers.shape}, which leaves nothing to fit")
+    check_shapes("points", points_shape, numbers.shape)
+    count = len(numbers)
     shape = ValueShape(numbers.shape[1:], numbers.dtype.kind == "c")
     dtype = np.complex128 if shape.is_complex else np.float64
     columns = np.ascontiguousarray(numbers, dtype).reshape(count, -1)
     return columns.view(np.float64), shape, None if mask is None else mask.reshape(count, -1)
 
 
-def read_values(
-    values: Any, count: int, points_shape: tuple[int, ...]
-) -> tuple[Floats, ValueShape, Mask | None]:
+def read_values(values: Any, points_shape: Shape) -> tuple[Floats, ValueShape, Mask | None]:
     """Return values as real columns, their shape, and which rows are masked."""
-    columns, shape, mask = read_masked_values(values, count, points_shape)
+    columns, shape, mask = read_masked_values(values, points_shape)
     return columns, shape, _rows_of(mask)
-
-
-def _read_points(points: Any, name: str) -> tuple[Floats, tuple[int, ...], Mask | None]:
-    numbers, mask = as_numbers(points, name)
-    if numbers.ndim not in (1, 2):
-        raise ValueError(f"{name} must have shape (N, d), or (N,) in one dimension, not {numbers.shape}")
-    if numbers.size == 0:
-        raise ValueError(f"there are no data: {name} have shape {numbers.shape}")
-    if len(numbers) > MAX_POINTS:
-        raise ValueError(
-            f"{len(numbers):,} {name} are past the limit of {MAX_POINTS:,}; use rbfcore.distributed"
-        )
-    table = np.asarray(numbers, np.float64).reshape(len(numbers), -1)
-    return table, numbers.shape, _rows_of(mask)
 
 
 def _read_smoothing(smoothing: Any, count: int) -> tuple[Floats | None, Mask | None]:
@@ -72,8 +60,7 @@ def _read_smoothing(smoothing: Any, count: int) -> tuple[Floats | None, Mask | N
     if isinstance(smoothing, int | float) and smoothing == 0:
         return None, None
     numbers, mask = as_numbers(smoothing, "smoothing")
-    if numbers.shape not in ((), (count,)):
-        raise ValueError(f"smoothing must be a number or have shape ({count},), not {numbers.shape}")
+    check_shapes("points", (count,), None, numbers.shape)
     amounts = np.broadcast_to(numbers.astype(np.float64), count)
     return amounts, None if mask is None else np.broadcast_to(mask, count)
 
@@ -120,20 +107,22 @@ def _read(
 ) -> Data:
     if nan_policy not in (None, "raise", "omit"):
         raise ValueError(f"unknown nan_policy {nan_policy!r}; it must be 'raise' or 'omit'")
-    table, shape, point_mask = _read_points(points, name)
-    count = len(table)
-    columns, value_shape, value_mask = (
-        (np.empty((count, 0)), ValueShape((0,)), None)
-        if values is None
-        else read_masked_values(values, count, shape)
-    )
+    numbers, point_mask = as_numbers(points, name)
+    check_shapes(name, shape := numbers.shape)
+    if (count := len(numbers)) > MAX_POINTS:
+        raise ValueError(f"{count:,} {name} are past the limit of {MAX_POINTS:,}; use rbfcore.distributed")
+    table = np.asarray(numbers, np.float64).reshape(count, -1)
+    if values is None:
+        columns, value_shape, value_mask = np.empty((count, 0)), ValueShape((0,)), None
+    else:
+        columns, value_shape, value_mask = read_masked_values(values, shape)
     if table.shape[1] > MAX_DIMENSION:
         raise ValueError(
             f"{name} of shape {shape} have {table.shape[1]} dimensions, past the limit of {MAX_DIMENSION}; "
             "put each point in a row, or reduce the dimension first"
         )
     amounts, smoothing_mask = _read_smoothing(smoothing, count)
-    checked, gaps, labels = columns, None, column_labels(values)
+    checked, gaps, labels = columns, None, value_shape.labels(values)
     if value_shape.size > 1 and (value_mask is not None or not all_finite(columns)):
         gaps = value_shape.by_entry(~np.isfinite(columns)) & (nan_policy == "omit")
         gaps = gaps if value_mask is None else gaps | value_mask
@@ -142,7 +131,7 @@ def _read(
             columns, value_mask = with_gaps(columns, value_shape, gaps), np.asarray(gaps.all(axis=1))
         if not gaps.all():
             require_data(gaps, value_shape, labels)
-    masks = [point_mask, _rows_of(value_mask), smoothing_mask]
+    masks = [_rows_of(point_mask), _rows_of(value_mask), smoothing_mask]
     keep = _usable_rows({name: table, "values": checked}, masks, nan_policy)
     if gaps is not None and keep is not None:
         require_data(gaps[keep], value_shape, labels)
@@ -163,25 +152,21 @@ def _read(
     return Data(table, columns, value_shape, amounts, rows, count, labels)
 
 
-def read_targets(targets: Any, dimension: int) -> tuple[Values, tuple[int, ...]]:
+def leading_shape(shape: Shape, dimension: int) -> Shape:
+    """Return the shape of some targets without the axis of their coordinates, which one dimension does not need."""
+    if shape == (0,) or (dimension == 1 and (len(shape) < 2 or shape[-1] != 1)):
+        return shape
+    if shape[-1:] != (dimension,):
+        hint = "; stack the coordinates with numpy.stack(..., axis=-1)" if shape[:1] == (dimension,) else ""
+        raise ValueError(f"targets must have shape (..., {dimension}) to match the points, not {shape}{hint}")
+    return shape[:-1]
+
+
+def read_targets(targets: Any, dimension: int) -> tuple[Values, Shape]:
     """Return targets as (M, d), still of their own real type and with NaN where masked, and the shape of M."""
     numbers, mask = as_numbers(targets, "targets")
-    if mask is not None:
-        numbers = np.where(mask, np.nan, numbers)
-    if numbers.ndim == 2 and numbers.shape[1] == dimension:
-        return numbers, (len(numbers),)
-    if numbers.shape == (0,) or (dimension == 1 and (numbers.ndim < 2 or numbers.shape[-1] != 1)):
-        return numbers.reshape(numbers.size, dimension), numbers.shape
-    if numbers.shape[-1:] != (dimension,):
-        raise ValueError(
-            f"targets must have shape (..., {dimension}) to match the points, not {numbers.shape}"
-            + (
-                "; stack the coordinates with numpy.stack(..., axis=-1)"
-                if numbers.shape[:1] == (dimension,)
-                else ""
-            )
-        )
-    return numbers.reshape(-1, dimension), numbers.shape[:-1]
+    shape = leading_shape(numbers.shape, dimension)
+    return (numbers if mask is None else np.where(mask, np.nan, numbers)).reshape(-1, dimension), shape
 
 
 def read_box(bounds: Any) -> Floats:

@@ -30,37 +30,36 @@ def geographic_attributes(axis: int) -> dict[str, str]:
     }
 
 
-def bounding_box(points: Floats, geographic: bool) -> Floats:
-    """Return (d, 2) limits. Longitudes take the short way round, so they may run past 180 or 360."""
+def bounding_box(points: Floats, geographic: bool, east: int = 0) -> Floats:
+    """Return (d, 2) limits. Longitudes, along axis `east`, take the short way round, so they may pass 180 or 360."""
     box = np.array([(column.min(), column.max()) for column in points.T])
-    if geographic and box[0, 1] - box[0, 0] > 180:
-        order = np.argsort(points[:, 0] % 360)
-        turned = points[order, 0] % 360
+    if geographic and (span := np.ptp(box[east])) > 180:
+        order = np.argsort(points[:, east] % 360)
+        turned = points[order, east] % 360
         gaps = np.diff(turned, append=turned[0] + 360)
-        west, arc = points[order[(gaps.argmax() + 1) % len(order)], 0], 360 - gaps.max()
-        if arc < 0.9 * (box[0, 1] - box[0, 0]):  # data all round the globe keep their own convention
+        west, arc = points[order[(gaps.argmax() + 1) % len(order)], east], 360 - gaps.max()
+        if arc < 0.9 * span:  # data all round the globe keep their own convention
             west -= 360 * (west + arc > 360)
-            box[0] = west, west + arc
+            box[east] = west, west + arc
     return box
 
 
-def _read_region(region: Any, dimension: int, geographic: bool) -> Floats:
+def _read_region(region: Any, dimension: int, geographic: bool, east: int) -> Floats:
     box = np.array(as_numbers(region, "region")[0], np.float64)
     if box.shape not in ((2 * dimension,), (dimension, 2)):
         raise ValueError(
             f"region must be a low and a high limit for each of the {dimension} axes, not {region!r}"
         )
     box = box.reshape(dimension, 2)
-    if geographic and box[0, 1] < box[0, 0]:
-        box[0, 1] += 360
+    if geographic and box[east, 1] < box[east, 0]:
+        box[east, 1] += 360
     if not (np.isfinite(box).all() and (box[:, 0] <= box[:, 1]).all()):
         raise ValueError(
             f"region must be finite and in the order xmin, xmax, ymin, ymax, ..., not {region!r}"
         )
-    if geographic and abs(box[1]).max() > 90:
-        raise ValueError(
-            f"region must be west, east, south, north, with latitudes from -90 to 90, not {region!r}"
-        )
+    if geographic and abs(box[1 - east]).max() > 90:
+        order = "south, north, west, east" if east else "west, east, south, north"
+        raise ValueError(f"region must be {order}, with latitudes from -90 to 90, not {region!r}")
     return box
 
 
@@ -107,17 +106,24 @@ class Grid:
 
     @classmethod
     def over(
-        cls, points: Floats, *, spacing: Any, shape: Any, region: Any, geographic: bool, columns: int = 1
+        cls,
+        points: Floats,
+        *,
+        spacing: Any,
+        shape: Any,
+        region: Any,
+        geographic: bool,
+        columns: int = 1,
+        east: int = 0,
     ) -> "Grid":
         """Return the grid that the options ask for, if it and `columns` values at each node fit in memory."""
         if (spacing is None) == (shape is None):
             raise ValueError("give either spacing or shape, and not both")
         dimension = points.shape[1]
-        box = (
-            bounding_box(points, geographic)
-            if region is None
-            else _read_region(region, dimension, geographic)
-        )
+        if region is None:
+            box = bounding_box(points, geographic, east)
+        else:
+            box = _read_region(region, dimension, geographic, east)
         if shape is not None:
             counts = [whole_number(count, "shape", 1) for count in _per_axis(shape, "shape", dimension)]
             _require_room([min(count, 1e300) for count in counts], columns)
@@ -129,7 +135,8 @@ class Grid:
             lay = multiples if region is None else _steps
             axes = [lay(low, high, step) for (low, high), step in zip(box.tolist(), steps, strict=True)]
         if geographic:
-            axes[1] = axes[1][abs(axes[1]) <= 90 + 1e-9].clip(-90, 90)
+            latitudes = axes[1 - east]
+            axes[1 - east] = latitudes[abs(latitudes) <= 90 + 1e-9].clip(-90, 90)
         for index, axis in enumerate(axes):
             if (np.diff(axis) <= 0).any():
                 raise ValueError(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from _rbfcore.scans import value_range
+from rbfcore._data.containers import column_labels, unwrap
 from rbfcore._geometry.tree import Tree
 from rbfcore._util.arrays import Floats, Indices, Mask, Values, aligned
 from rbfcore._util.parallel import Runner
@@ -21,13 +22,8 @@ def as_numbers(array: Any, name: str, *, allow_complex: bool = False) -> tuple[V
     """Return a numeric array, which may alias the input and keeps its type, and where it is masked."""
     if type(array) is np.ndarray and array.dtype.kind == "f" and array.flags.aligned:
         return array, None
-    if hasattr(array, "toarray"):
-        raise TypeError(f"{name} must be a dense array, not a sparse one; call .toarray() on it")
-    mask = np.ma.getmaskarray(array) if isinstance(array, np.ma.MaskedArray) else None
-    try:
-        numbers = np.asarray(array)
-    except ValueError as error:
-        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+    held = unwrap(array, name).array
+    numbers, mask = np.asarray(held), np.ma.getmaskarray(held) if np.ma.is_masked(held) else None
     if numbers.dtype.kind == "O":
         if (pandas := sys.modules.get("pandas")) is not None:  # without it, there is no pandas.NA
             numbers = np.where(pandas.isna(numbers), np.nan, numbers)
@@ -39,13 +35,6 @@ def as_numbers(array: Any, name: str, *, allow_complex: bool = False) -> tuple[V
     if numbers.dtype.kind not in ("biufc" if allow_complex else "biuf"):
         raise TypeError(f"{name} must hold {'' if allow_complex else 'real '}numbers, not {numbers.dtype}")
     return aligned(numbers), mask
-
-
-def column_labels(frame: Any) -> tuple[str, ...] | None:
-    """Return the names of a data frame's columns; None for anything else."""
-    if not hasattr(frame, "columns"):
-        return None
-    return tuple(map(str, getattr(frame, "column_names", frame.columns)))
 
 
 def all_finite(array: Values) -> bool:
@@ -77,6 +66,10 @@ class ValueShape:
     def by_entry(self, marks: Mask) -> Mask:
         """Return (n, size) marks from (n, columns) ones: a complex number has one if either part does."""
         return marks[:, ::2] | marks[:, 1::2] if self.is_complex else marks
+
+    def labels(self, values: Any) -> tuple[str, ...] | None:
+        """Return the names of the entries, if the user's values are a table that has them."""
+        return column_labels(values) if len(self.shape) == 1 else None
 
     def name(self, entries: Indices, labels: tuple[str, ...] | None = None, shown: int = 5) -> str:
         """Name the first few of some entries, as in "columns 0, 2" or "column 'rain'"."""

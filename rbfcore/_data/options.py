@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rbfcore._basis.polynomials import MAX_DEGREE, MAX_TERMS, term_count
+from rbfcore._data.axes import PLAIN_AXES, Axes
 from rbfcore._util.arrays import Floats
 from rbfcore.kernels import Kernel, _as_kernel
 
@@ -61,14 +62,12 @@ def read_log_axes(log_axes: Any) -> tuple[bool, ...] | None:
     return () if flags.ndim == 0 and not flags else tuple(np.atleast_1d(flags).tolist())
 
 
-def read_period(period: Any, dimension: int) -> Floats | None:
+def read_period(period: Any, dimension: int, axes: Axes = PLAIN_AXES) -> Floats | None:
     """Return each axis's period, with 0 where it has none; or None if no axis has one."""
     if period is None:
         return None
-    listed = period.tolist() if isinstance(period, np.ndarray) else period
-    if dimension == 1 and isinstance(listed, numbers.Real):
-        listed = [listed]
-    if isinstance(listed, str | bytes) or not isinstance(listed, Sequence) or len(listed) != dimension:
+    listed = axes.lengths(period, dimension, "period")
+    if not isinstance(listed, list) or len(listed) != dimension:
         example = (360,) + (None,) * (dimension - 1)
         raise ValueError(
             f"period must have a length or None for each of the {dimension} axes, such as {example}; got {period!r}"

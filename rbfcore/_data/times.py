@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from rbfcore._data.containers import Contents
 from rbfcore._util.arrays import Floats
+from rbfcore._util.warning import warn
 
 _TICKS_A_SECOND = {"ms": 10**3, "us": 10**6, "ns": 10**9, "ps": 10**12, "fs": 10**15, "as": 10**18}
 _MINUTE, _DAY = 60, 86_400
 _KINDS = {"M": (datetime.date, np.datetime64), "m": (datetime.timedelta, np.timedelta64)}
+_UTC = ("UTC", "Etc/UTC", "GMT", "+00:00", "UTC+00:00", "tzutc()")
 KIND_NAMES = {"M": "dates", "m": "durations", None: "numbers"}
 
 
@@ -30,19 +33,17 @@ def _as_numpy(item: Any, kind: str) -> Any:
     return _KINDS[kind][1](item)
 
 
-def as_times(column: Any) -> Any:
+def as_times(column: Contents) -> Contents | None:
     """Return a column as datetime64, in UTC if it has a zone, or timedelta64; None if it holds no times."""
-    dtype: Any = getattr(column, "dtype", None)
-    if getattr(dtype, "tz", None) is not None:  # pandas would make an object of each
-        return np.asarray(column.to_numpy(dtype=f"datetime64[{dtype.unit}]"))
-    array = np.asarray(column)
+    array = np.asarray(column.array)
     if array.dtype.kind in _KINDS:
-        return array
+        return Contents(array, zone=column.zone)
     if array.dtype.kind == "O":
         first = next((item for item in array.flat if not _is_missing(item)), None)
         for kind, types in _KINDS.items():
             if isinstance(first, types):
-                return np.array([_as_numpy(item, kind) for item in array.flat]).reshape(array.shape)
+                times = np.array([_as_numpy(item, kind) for item in array.flat]).reshape(array.shape)
+                return Contents(times, zone=getattr(first, "tzinfo", None))
     return None
 
 
@@ -61,16 +62,28 @@ class Clock:
 
     kind: str
     origin: int = 0
+    zone: str | None = None  # of the points; "" if they had none, and None where that is not known
 
     @classmethod
-    def of(cls, times: Any) -> "Clock":
+    def of(cls, column: Contents) -> "Clock":
         """Return the clock that starts on the earliest day, so that grids have round times. Durations keep their 0."""
+        times = column.array
         known = times[~np.isnat(times)]
         is_dated = times.dtype.kind == "M" and known.size
         first = int(_split(known.min(keepdims=True))[0].item()) if is_dated else 0
         # In a brief span, the digits matter more than round times.
         is_brief = is_dated and _split(known.max(keepdims=True))[0].item() - first < _MINUTE
-        return cls(times.dtype.kind, first if is_brief else first - first % _DAY)
+        return cls(times.dtype.kind, first if is_brief else first - first % _DAY, str(column.zone or ""))
+
+    def check_zone(self, times: Contents, name: str) -> None:
+        """Warn where dates without a zone meet local ones: they may be local too, or in UTC as NumPy's are."""
+        zones = {self.zone, str(times.zone or "")}
+        if "" in zones and (local := zones - {"", None, *_UTC}):
+            zoned, naive = ("points", name) if self.zone else (name, "points")
+            warn(
+                f"the dates of the {zoned} are in the time zone {local.pop()}, but those of the {naive} have none, "
+                "and were read as UTC; give both a zone, as pandas's tz_localize does"
+            )
 
     def seconds(self, times: Any) -> Floats:
         """Return times as numbers, with NaN for NaT."""
@@ -85,15 +98,3 @@ class Clock:
         per_second = _TICKS_A_SECOND.get(unit, 1)
         ticks = np.rint(seconds * per_second).astype(np.int64) + self.origin * per_second
         return ticks.astype(f"{self.kind}8[{unit}]")
-
-
-def in_seconds(lengths: Any) -> Any:
-    """Return an option that has a length for each axis, or one for all, with its durations as numbers."""
-    is_several = isinstance(lengths, list | tuple) or np.ndim(lengths) > 0
-    return list(map(_as_seconds, lengths)) if is_several else _as_seconds(lengths)
-
-
-def _as_seconds(length: Any) -> Any:
-    if isinstance(length, _KINDS["m"]):
-        return float(Clock("m").seconds(np.asarray(_as_numpy(length, "m"))))
-    return length

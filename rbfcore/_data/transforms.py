@@ -1,18 +1,21 @@
 """Changes of coordinates between the user's and those in which distances are measured."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from rbfcore._basis.operators import Operator, Partial
 from rbfcore._data.inputs import Data
+from rbfcore._data.names import is_transposed
 from rbfcore._util.arrays import Floats, Mask
 from rbfcore._util.stored import NEEDS_VERSION_3, Stored
 
 _DEGREE = np.pi / 180
 _LARGEST = float(np.finfo(float).max)
 ROUNDING = 1e-14
+_ORDERS = "(longitude, latitude)", "(latitude, longitude), as in the points' columns"
 
 
 class CoordinateTransform:
@@ -79,6 +82,10 @@ class Geographic(CoordinateTransform):
     """Longitude and latitude as points on a sphere, whose radius makes short distances degrees of arc."""
 
     name, is_identity = "geographic", False
+    longitude = 0  # which axis that is, also in pickles from before it could be the second
+
+    def __init__(self, longitude: int = 0) -> None:
+        self.longitude = longitude
 
     def working_dimension(self, dimension: int) -> int:
         return 3
@@ -88,23 +95,24 @@ class Geographic(CoordinateTransform):
         return np.asarray(places / (_DEGREE * np.linalg.norm(places, axis=-1, keepdims=True)))
 
     def forward(self, points: Floats) -> Floats:
-        beyond = abs(points[:, 1]) > 90
+        latitudes = points[:, 1 - self.longitude]
+        beyond = abs(latitudes) > 90
         if beyond.any():
             raise ValueError(
-                f"with geographic=True the second coordinate is a latitude from -90 to 90, but {beyond.sum()} are "
-                f"not, the first being {points[beyond, 1][0]:g}; the order is (longitude, latitude), in degrees"
+                f"with geographic=True a latitude runs from -90 to 90, but {beyond.sum()} do not, the first being "
+                f"{latitudes[beyond][0]:g}; the order is {_ORDERS[self.longitude]}, in degrees"
             )
         return self._position(points, 0, 0)
 
-    @staticmethod
-    def _position(points: Floats, by_longitude: int, by_latitude: int) -> Floats:
-        """Return a derivative of the position. Each differentiation is a quarter turn."""
+    def _position(self, points: Floats, by_first: int, by_second: int) -> Floats:
+        """Return a derivative of the position, of these orders along the two axes. Each is a quarter turn."""
         from scipy.special import cosdg, sindg  # exact at the poles and the date line
 
-        longitude, latitude = points[:, 0] % 360 + 90 * by_longitude, points[:, 1] + 90 * by_latitude
-        ring, height = cosdg(latitude), sindg(latitude) * (by_longitude == 0)
+        east, north, orders = self.longitude, 1 - self.longitude, (by_first, by_second)
+        longitude, latitude = points[:, east] % 360 + 90 * orders[east], points[:, north] + 90 * orders[north]
+        ring, height = cosdg(latitude), sindg(latitude) * (orders[east] == 0)
         position = np.column_stack([ring * cosdg(longitude), ring * sindg(longitude), height])
-        return position * _DEGREE ** (by_longitude + by_latitude - 1)
+        return position * _DEGREE ** (sum(orders) - 1)
 
     def _chain_rule(self, partial: Partial, targets: Floats) -> dict[Partial, Any]:
         if partial[0] < 0:
@@ -127,6 +135,9 @@ class Geographic(CoordinateTransform):
                 term = np.broadcast_to(factor, len(targets))[:, None] * operator.coefficients[:, :, index]
                 terms[partial] = terms.get(partial, 0.0) + term
         return Operator.of_terms(terms)
+
+    def state(self) -> dict[str, Any]:
+        return {"name": self.name, **({**NEEDS_VERSION_3, "longitude": 1} if self.longitude else {})}
 
 
 class Logarithmic(CoordinateTransform):
@@ -186,8 +197,10 @@ class Logarithmic(CoordinateTransform):
         return {"name": self.name, **NEEDS_VERSION_3, "least": self.least, "rest": self.rest.state()}
 
 
-def choose_transform(points: Floats, rescale: Any, geographic: Any) -> CoordinateTransform:
-    """Return the transform that the `rescale` and `geographic` arguments ask for."""
+def choose_transform(
+    points: Floats, rescale: Any, geographic: Any, names: Sequence[str] | None = None
+) -> CoordinateTransform:
+    """Return the transform that `rescale` and `geographic` ask for. The axes' names may put latitude first."""
     for name, flag in (("rescale", rescale), ("geographic", geographic)):
         if not isinstance(flag, bool | np.bool_):
             raise TypeError(f"{name} must be True or False, not {flag!r}")
@@ -201,7 +214,7 @@ def choose_transform(points: Floats, rescale: Any, geographic: Any) -> Coordinat
         raise ValueError(
             f"geographic=True needs (longitude, latitude) points of shape (N, 2), not {points.shape}"
         )
-    return Geographic()
+    return Geographic(int(is_transposed(names or ())))
 
 
 def restore_transform(stored: Stored, dimension: int) -> CoordinateTransform:
@@ -221,4 +234,5 @@ def restore_transform(stored: Stored, dimension: int) -> CoordinateTransform:
         name == CoordinateTransform.name or (name == Geographic.name and dimension == 2),
         f"unknown frame {name!r}",
     )
-    return CoordinateTransform() if name == CoordinateTransform.name else Geographic()
+    longitude = stored.integer("longitude", 0, 1) if stored.has("longitude") else 0
+    return CoordinateTransform() if name == CoordinateTransform.name else Geographic(longitude)

@@ -12,13 +12,12 @@ from numpy.typing import ArrayLike
 from rbfcore._basis.operators import IDENTITY, Operator, require_smoothness, stacked
 from rbfcore._basis.shape_limits import check_shape
 from rbfcore._data.axes import read_axes
-from rbfcore._data.checks import read_points
+from rbfcore._data.checks import read_points, read_targets
 from rbfcore._data.derivatives import is_operator_list, read_operator
 from rbfcore._data.inputs import Data
 from rbfcore._data.options import read_degree, read_kernel, read_neighbors, read_period
 from rbfcore._data.proportions import check_mesh_proportions
 from rbfcore._data.sites import gather_sites
-from rbfcore._data.times import in_seconds
 from rbfcore._geometry.periodic import PeriodicBox
 from rbfcore._geometry.repeats import with_exact_poles
 from rbfcore._mapping.matrices import WeightMatrices
@@ -104,8 +103,9 @@ def weights(
     points, axes = read_axes(points)
     data = read_points(points)
     dimension = data.points.shape[1]
-    table, shape = axes.read_targets(targets, dimension)
-    periods = read_period(in_seconds(period), dimension)
+    targets = axes.numbers(targets, dimension)
+    table, shape = read_targets(targets, dimension)
+    periods = read_period(period, dimension, axes)
     if not conservative:
         is_list = is_operator_list(derivative)
         operators = [

@@ -15,7 +15,7 @@ from rbfcore._data.axes import PLAIN_AXES, Axes
 from rbfcore._data.checks import read_masked_values
 from rbfcore._data.columns import for_each_part
 from rbfcore._data.derivatives import read_operator
-from rbfcore._data.inputs import Data, ValueShape, all_finite, column_labels, refuse_gaps
+from rbfcore._data.inputs import Data, ValueShape, all_finite, refuse_gaps
 from rbfcore._data.screening import NO_OUTLIERS, screen
 from rbfcore._data.transforms import CoordinateTransform
 from rbfcore._model.account import account
@@ -355,10 +355,10 @@ class Model:
         array([30.])
         """
         given, runner = self._main.rows.given, Runner(threads, progress)
-        table, shape, gaps = read_masked_values(values, given, (given, self._main.dimension))
+        table, shape, gaps = read_masked_values(values, (given, self._main.dimension))
         if not all_finite(table):
             gaps = shape.by_entry(~np.isfinite(table)) | (False if gaps is None else gaps)
-        new = NewValues(table, shape, gaps, column_labels(values))
+        new = NewValues(table, shape, gaps, shape.labels(values))
         if self._context.refitter is not None:
             return Model(*self._context.refitter.refit(self._fields, self._context, new, runner))
         return self._refit_in_same_rows(new, runner)

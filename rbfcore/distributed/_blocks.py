@@ -8,13 +8,24 @@ import dask
 import dask.array as da
 import numpy as np
 
-from rbfcore._data.checks import read_data, read_targets, read_values
+from rbfcore._data.checks import check_shapes, leading_shape, read_data, read_targets, read_values
 from rbfcore._data.inputs import Data, ValueShape, as_numbers
+from rbfcore._data.request import Request
+from rbfcore._data.screening import screen
+from rbfcore._data.transforms import CoordinateTransform
 from rbfcore._util.arrays import Floats, Indices
+from rbfcore._util.parallel import ALONE
 from rbfcore.distributed._frames import check_pairing, frame_as_array
 from rbfcore.distributed._hashing import row_hashes
 
 _CHUNK_ROWS = 250_000  # for arrays that come without chunks
+
+
+def is_lazy(array: Any) -> bool:
+    """Tell Dask's collections, and arrays such as Zarr's and HDF5's, which have chunks and must not be read whole."""
+    return dask.is_dask_collection(array) or bool(
+        hasattr(type(array), "dtype") and getattr(array, "chunks", None)
+    )
 
 
 def as_dask(array: Any, name: str) -> Any:
@@ -23,8 +34,7 @@ def as_dask(array: Any, name: str) -> Any:
         return frame_as_array(array)
     if dask.is_dask_collection(array):
         return da.asanyarray(array).copy()
-    # Zarr and HDF5 arrays have chunks, and must not be read whole.
-    if not (getattr(array, "chunks", None) and hasattr(array, "dtype")):
+    if not is_lazy(array):
         numbers, mask = as_numbers(array, name, allow_complex=True)
         array = numbers if mask is None else np.ma.MaskedArray(numbers, mask)
     rows = max(_CHUNK_ROWS // max(int(np.prod(array.shape[1:-1])), 1), 1)
@@ -62,12 +72,8 @@ def target_blocks(targets: Any, dimension: int, most: int) -> Any:
     """Return targets as (..., d), with whole points in each block."""
     if targets.shape == (0,):
         return da.zeros((0, dimension))
-    if dimension == 1 and (targets.ndim < 2 or targets.shape[-1] != 1):
+    if leading_shape(targets.shape, dimension) == targets.shape:
         targets = targets[..., None]
-    if targets.shape[-1:] != (dimension,):
-        raise ValueError(
-            f"targets must have shape (..., {dimension}) to match the points, not {targets.shape}"
-        )
     as_numbers(np.zeros(0, targets.dtype), "targets")
     if targets.ndim == 1:
         return targets.rechunk(-1)
@@ -90,34 +96,40 @@ class Columns:
     value_shape: ValueShape
     has_smoothing: bool
     most_smoothing: float = np.inf  # past which a row counts as masked
+    request: Request | None = None  # whose limits the values must keep, and whose transform a table holds
 
     @property
     def count(self) -> int:
         return self.dimension + self.value_shape.columns + self.has_smoothing
 
-    def read(self, points: Any, values: Any, *smoothing: Any) -> tuple[Floats, Indices]:
+    def read(self, points: Any, values: Any, *smoothing: Any, first_row: int = 0) -> tuple[Floats, Indices]:
         """Return the usable rows of a block as a table, and the rows that hold NaN or infinity unmasked."""
-        size = len(points)
-        table, masked = np.empty((size, self.count)), np.zeros(size, bool)
-        start = 0
-        for block in (points, values, *smoothing):
-            columns, _, mask = read_values(block, size, points.shape)
-            table[:, start : start + columns.shape[1]] = columns
-            start += columns.shape[1]
+        parts = [read_values(block, points.shape) for block in (points, values, *smoothing)]
+        table, masked = np.hstack([columns for columns, _, _ in parts]), np.zeros(len(points), bool)
+        for _, _, mask in parts:
             masked |= False if mask is None else mask
         finite = np.isfinite(table).all(axis=1)
         if smoothing:
             masked |= finite & (table[:, -1] > self.most_smoothing)
-        if masked.any() or not finite.all():
-            table = table[finite & ~masked]
+        if not (usable := finite & ~masked).all():
+            table = table[usable]
         if smoothing and (table[:, -1] < 0).any():
             raise ValueError(f"smoothing must be finite and not negative, not {table[:, -1].min()}")
+        if self.request is not None:
+            places, given, _ = self._split(table)
+            data = Data(
+                places, given, self.value_shape, None, first_row + np.flatnonzero(usable), len(points)
+            )
+            given[:] = screen(data, CoordinateTransform(), None, self.request, ALONE)[0].values
         return table, np.flatnonzero(~finite & ~masked)
+
+    def _split(self, table: Floats) -> list[Floats]:
+        return np.split(table, np.cumsum([self.dimension, self.value_shape.columns]), axis=1)
 
     def data(self, table: Floats, smoothing: float = 0.0) -> Data:
         """Return a table as `fit` takes it, in an order that does not depend on how its rows arrived."""
         table = table.take(np.argsort(row_hashes(table)), axis=0)
-        points, values, _ = np.split(table, np.cumsum([self.dimension, self.value_shape.columns]), axis=1)
+        points, values, _ = self._split(table)
         return read_data(points, values, smoothing=table[:, -1] if self.has_smoothing else smoothing)
 
 
@@ -129,28 +141,18 @@ class Cloud:
     columns: Columns
 
     @classmethod
-    def of(cls, points: Any, values: Any, smoothing: Any | None, most: int) -> "Cloud":
-        """Check shapes and types, and cut chunks to about `most` rows."""
-        if points.ndim not in (1, 2):
-            raise ValueError(f"points must have shape (N, d), or (N,) in one dimension, not {points.shape}")
-        if points.size == 0:
-            raise ValueError(f"there are no data: points have shape {points.shape}")
-        if values.shape[:1] != points.shape[:1]:
-            raise ValueError(
-                f"values must have one row for each point: points have shape {points.shape} and values {values.shape}"
-            )
-        if smoothing is not None and smoothing.shape != points.shape[:1]:
-            raise ValueError(
-                f"smoothing must be a number or have shape ({len(points)},), not {smoothing.shape}"
-            )
-        arrays = [points, values] if smoothing is None else [points, values, smoothing]
+    def of(cls, points: Any, values: Any, smoothing: list[Any], most: int) -> "Cloud":
+        """Check shapes and types, and cut chunks to about `most` rows. `smoothing` holds an array, or nothing."""
+        arrays = [points, values, *smoothing]
+        check_shapes("points", *(array.shape for array in arrays))
         check_pairing(dict(zip(("points", "values", "smoothing"), arrays, strict=False)))
-        row = [np.zeros((1, *array.shape[1:]), array.dtype) for array in arrays]
-        probe = read_data(row[0], row[1], smoothing=0.0 if smoothing is None else row[2])
+        probe = read_data(*(np.zeros((1, *array.shape[1:]), array.dtype) for array in arrays[:2]))
+        for amounts in smoothing:
+            as_numbers(np.zeros(0, amounts.dtype), "smoothing")
         sizes = _split(points.chunks[0], most)
         return cls(
             [array.rechunk((sizes, *array.shape[1:])) for array in arrays],
-            Columns(probe.points.shape[1], probe.value_shape, smoothing is not None),
+            Columns(probe.points.shape[1], probe.value_shape, bool(smoothing)),
         )
 
     def __len__(self) -> int:

@@ -6,26 +6,35 @@ import dask
 import dask.array as da
 import numpy as np
 
-from rbfcore._data.axes import Axes, read_axes
-from rbfcore._data.inputs import ValueShape, column_labels, require_data
+from rbfcore._data.axes import Axes, dimension_of, read_axes
+from rbfcore._data.containers import Contents, column_labels, unwrap
+from rbfcore._data.inputs import ValueShape, require_data
+from rbfcore.distributed._blocks import is_lazy
 
 
-def _is_in_memory(given: Any) -> bool:
-    return isinstance(given, np.ndarray | tuple | list) or (
-        hasattr(given, "to_numpy") and not dask.is_dask_collection(given)
-    )
+def _unit_of(lazy: Any) -> str:
+    """Return the unit of a lazy array, if xarray or Pint wraps it in one."""
+    is_wrapped = hasattr(type(lazy), "isel") or hasattr(type(lazy), "to")
+    return str(unwrap(lazy[:0], "lazy arrays").unit or "") if is_wrapped else ""
 
 
-def matched(points: Any, values: Any, targets: Any) -> tuple[Any, Any]:
-    """Return points and targets with their axes in one order. Dates and tuples are read if both are in memory."""
-    if _is_in_memory(points) and _is_in_memory(targets):
-        points, axes = read_axes(points, values if _is_in_memory(values) else None)
-        return points, axes.numbers(targets, points.shape[1] if points.ndim > 1 else 1)
-    axes, labels = Axes.named(column_labels(points)), column_labels(targets)
-    if axes.names is None or labels is None or not hasattr(targets, "iloc"):
-        return points, targets
-    places = list(axes.places(labels, len(labels), "targets"))
-    return points, targets if places == list(range(len(labels))) else targets.iloc[:, places]
+def matched(points: Any, values: Any, targets: Any, geographic: Any) -> tuple[Any, Any, Axes]:
+    """Return points and targets with their axes in one order. Those in memory are read as `fit` reads them."""
+    if is_lazy(points):
+        axes = Axes(Axes.named(column_labels(points)).names, units=(_unit_of(points),) * dimension_of(points))
+    else:
+        points, axes = read_axes(points, None if is_lazy(values) else values, geographic=geographic)
+    if not is_lazy(targets):
+        return points, axes.numbers(targets, dimension_of(points)), axes
+    if axes.clocks:
+        raise TypeError("points with dates or durations need targets in memory; give both as numbers instead")
+    for unit in set(axes.units or ()):  # lazy targets are not converted, so this warns if they should be
+        Contents(None, _unit_of(targets) or None).in_unit(unit, "targets")
+    if labels := column_labels(targets):
+        places = list(axes.places(labels, len(labels), "targets"))
+        if places != list(range(len(labels))):
+            targets = targets[..., places] if hasattr(type(targets), "dims") else targets.iloc[:, places]
+    return points, targets, axes
 
 
 def has_own_gaps(values: Any, omit_nan: bool, labels: tuple[str, ...] | None) -> bool:

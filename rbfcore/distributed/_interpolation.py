@@ -18,7 +18,7 @@ from rbfcore._api.fit import read_request
 from rbfcore._basis.operators import Operator, require_smoothness
 from rbfcore._data.checks import read_data
 from rbfcore._data.derivatives import read_operator
-from rbfcore._data.inputs import ValueShape, column_labels
+from rbfcore._data.inputs import ValueShape
 from rbfcore._data.options import whole_number
 from rbfcore._data.transforms import choose_transform
 from rbfcore._util.parallel import Runner
@@ -74,9 +74,9 @@ def interpolate(
     derivative : tuple of int, "laplacian" or mapping, optional
         As in `rbfcore.interpolate`. Coefficients may be Dask arrays.
     method : {"auto", "patches", "local"}
-    kernel, degree, smoothing, neighbors, rescale, geographic, anisotropy, log_axes, nan_policy
+    kernel, degree, smoothing, neighbors, rescale, geographic, anisotropy, log_axes, limits, transform, nan_policy
         As in `rbfcore.fit`. `smoothing` may be a Dask array.
-    period, limits, transform, outliers
+    period, outliers
         Only their defaults: tiles are not searched for outliers. `rbfcore.interpolate` has the rest.
     threads : int, optional
         For each task. By default one, since Dask runs a task on every core.
@@ -126,20 +126,15 @@ def interpolate(
         transform,
         outliers,
     )
-    for name, is_asked in {
-        "transform": transform is not None,
-        "limits": not dataclasses.replace(request.value_map, is_log=False).is_identity,
-        f"outliers={outliers!r}": outliers != "keep",
-        "period": period is not None,
-    }.items():
-        if is_asked:
-            raise ValueError(f"distributed.interpolate cannot honour {name}; use rbfcore.interpolate")
+    if outliers != "keep" or period is not None:
+        name = f"outliers={outliers!r}" if period is None else "period"
+        raise ValueError(f"distributed.interpolate cannot honour {name}; use rbfcore.interpolate")
     threads = Runner(1 if threads is None else threads).threads
     per_point = {"smoothing": smoothing} if _is_array(smoothing) else {}
     amount = 0.0 if per_point or request.auto_smoothing else smoothing
     read_data([0.0], [0.0], smoothing=amount, nan_policy=nan_policy)
 
-    labels, (points, targets) = column_labels(values), matched(points, values, targets)
+    points, targets, axes = matched(points, values, targets, geographic)
     given = {"points": points, "values": values, "targets": targets, **per_point}
     points, values, targets, *amounts = with_known_sizes(
         [as_dask(array, name) for name, array in given.items()]
@@ -149,14 +144,14 @@ def interpolate(
         fields = ValueShape(values.shape[1:], values.dtype.kind == "c").columns
         tile_size = default_tile_size(max(points.chunks[0]) if points.ndim else 0, width, width + fields)
     tile_size = whole_number(tile_size, "tile_size", _LEAST_TILE, ", or None")
-    cloud = Cloud.of(points, values, amounts[0] if amounts else None, tile_size)
+    cloud = Cloud.of(points, values, amounts, tile_size)
     dimension = cloud.columns.dimension
     if dimension > MAX_DIMENSION:
         raise ValueError(
             f"points of shape {points.shape} have {dimension} dimensions, and past {MAX_DIMENSION} a tile's halo "
             "holds most of the data; use rbfcore.interpolate"
         )
-    coordinates = choose_transform(np.array([[0.0] * dimension, [1.0] * dimension]), rescale, geographic)
+    coordinates = choose_transform(np.outer([0.0, 1.0], np.ones(dimension)), rescale, geographic, axes.names)
     targets = target_blocks(targets, dimension, tile_size)
     operators, coefficients = _read_terms(derivative, dimension, targets)
     request = dataclasses.replace(request, derivative_order=max(operator.order for operator in operators))
@@ -171,15 +166,18 @@ def interpolate(
     def terms_of(some: Cloud) -> Any:
         return _build_graph(some, targets, operators, make_plan(some, targets, options))
 
-    if has_own_gaps(values, options.omit_nan, labels):
+    if has_own_gaps(values, options.omit_nan, cloud.columns.value_shape.labels(given["values"])):
         entries = (values[(slice(None), *entry)] for entry in np.ndindex(*values.shape[1:]))
-        parts = [
-            terms_of(Cloud.of(points, own, amounts[0] if amounts else None, tile_size)) for own in entries
-        ]
+        parts = [terms_of(Cloud.of(points, own, amounts, tile_size)) for own in entries]
         terms = da.stack(parts, axis=-1).reshape(parts[0].shape + values.shape[1:])
     else:
         terms = terms_of(cloud)
     each = [terms[(slice(None),) * (targets.ndim - 1) + (term,)] for term in range(len(operators))]
+    if not (
+        value_map := request.value_map
+    ).is_identity:  # each tile keeps the limits, but the rounding of their blend may not
+        for term in (term for term, operator in enumerate(operators) if operator.order == 0):
+            each[term] = each[term].clip(value_map.low, value_map.high)
     if not coefficients:
         return each[0]
     spread = (..., *[None] * len(cloud.columns.value_shape.shape))

@@ -56,7 +56,7 @@ def reduce(join: Any, parts: list[Any]) -> Any:
 def _of_block(
     columns: Columns, coordinates: CoordinateTransform, stride: int, start: int, *block: Any
 ) -> Overview:
-    table, bad = columns.read(*block)
+    table, bad = columns.read(*block, first_row=start)
     points = table[:, : columns.dimension]
     hashes = row_hashes(points)
     sample = distinct(table[hashes < np.uint64(2**64 // stride)], columns.dimension)

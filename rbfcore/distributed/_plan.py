@@ -151,7 +151,7 @@ def sample_stride(count: int, tile_size: int) -> int:
 
 
 def make_plan(cloud: Cloud, targets: Any, options: JobOptions) -> Plan:
-    """Read the data twice, and once more each if points are switched off or an anisotropy is found.
+    """Read the data twice, and once more each if points are switched off or values mapped, and for an anisotropy.
 
     Only samples reach the client.
     """
@@ -168,8 +168,14 @@ def make_plan(cloud: Cloud, targets: Any, options: JobOptions) -> Plan:
         options = dataclasses.replace(options, coordinates=with_log_axes(base, request, overview.box))
         overview = overview.in_coordinates(options.coordinates)
     most = most_smoothing(overview.smoothing[0], overview.usable, overview.high - overview.low)
-    if request.kernel is None and overview.smoothing[1] > most:  # some points are switched off
-        cloud = Cloud(cloud.arrays, dataclasses.replace(cloud.columns, most_smoothing=most))
+    are_some_off = request.kernel is None and overview.smoothing[1] > most
+    if (
+        are_some_off or not request.value_map.is_identity
+    ):  # only now, since a point that is off may have any value
+        columns = dataclasses.replace(
+            cloud.columns, most_smoothing=most if are_some_off else np.inf, request=request
+        )
+        cloud = Cloud(cloud.arrays, columns)
         overview = take_overview(cloud, options.coordinates, stride, options.omit_nan)
     is_smoothed = max(overview.smoothing[1], options.smoothing) > 0
     learns = learns_metric(request, options.coordinates, cloud.columns.dimension, is_smoothed)

@@ -65,7 +65,7 @@ def test_a_grid_has_dates():
     np.testing.assert_allclose(grid.sel(x=90, y="2024-03-06"), np.exp([1.5, 0]), rtol=1e-3)
 
 
-@pytest.mark.parametrize("name", ["limits", "transform", "outliers", "period"])
+@pytest.mark.parametrize("name", ["outliers", "period"])
 def test_tiles_refuse_them_and_name_what_can(name):
     pytest.importorskip("dask")
     points = rbfcore.franke.halton(30)

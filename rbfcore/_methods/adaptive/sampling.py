@@ -60,7 +60,7 @@ class Samples:
                 f"function must return one row for each point, but for points of shape {points.shape} it gave "
                 + ("None" if result is None else f"shape {np.shape(result)}")
             )
-        values, shape, masked = read_values(result, len(points), points.shape)
+        values, shape, masked = read_values(result, points.shape)
         before = self.value_shape or shape
         if shape.shape != before.shape:
             raise ValueError(f"function gave values of shape {before.shape} at first, and {shape.shape} now")

@@ -152,10 +152,9 @@ def approximate(
 
 def _read_centers(centers: Any, dimension: int, axes: Axes) -> tuple[int, Floats | None]:
     """Return how many centers there are to be and, if they were given, a copy of them."""
-    if hasattr(centers, "columns") or (axes.clocks is not None and np.ndim(centers)):
-        centers = axes.numbers(centers, dimension, "centers")
-    if centers is None or isinstance(centers, str) or as_numbers(centers, "centers")[0].ndim == 0:
+    if centers is None or np.isscalar(centers) or getattr(centers, "ndim", 1) == 0:
         return whole_number(centers, "centers", 1, ", or an array of points"), None
+    centers = axes.numbers(centers, dimension, "centers")
     given = read_points(centers, "centers").points
     if given.shape[1] != dimension:
         raise ValueError(

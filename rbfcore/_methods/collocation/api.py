@@ -1,11 +1,13 @@
 """`collocate`: from a boundary value problem to a model of its solution."""
 
+import dataclasses
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from rbfcore._basis.operators import require_smoothness
 from rbfcore._basis.shape_limits import check_shape
+from rbfcore._data.axes import dimension_of, is_several, read_axes
 from rbfcore._data.options import (
     MAX_NEIGHBORS,
     default_neighbors,
@@ -24,6 +26,7 @@ from rbfcore._methods.collocation.neumann import leaves_constant_free
 from rbfcore._methods.collocation.problem import gather_equations, read_problem
 from rbfcore._methods.collocation.shape import best_epsilon
 from rbfcore._methods.flat.system import MAX_FLAT_POINTS, check_flat_size
+from rbfcore._model.context import Context
 from rbfcore._model.field import Field
 from rbfcore._model.model import Model
 from rbfcore._solvers.dense import check_dense_size
@@ -107,13 +110,13 @@ def collocate(
     if not isinstance(solver, str) or solver not in ("auto", *SOLVERS):
         raise ValueError(f"unknown solver {solver!r}; the names are auto, {', '.join(SOLVERS)}")
     given = None if is_auto(kernel) else read_kernel(kernel, allow_flat=True)
+    interior, axes = read_axes(interior, source if is_several(source) else None)
+    boundary = axes.numbers(boundary, dimension_of(interior), "boundary points")
     problem = read_problem(
         interior, boundary, source, boundary_values, operator, boundary_operator, nan_policy
     )
-    dimension, order = (
-        problem.interior.points.shape[1],
-        max(problem.operator.order, problem.boundary_operator.order),
-    )
+    dimension = problem.interior.points.shape[1]
+    order = max(problem.operator.order, problem.boundary_operator.order)
     solver = _solver_for(len(problem), given, size) if solver == "auto" else solver
     _check_limits(solver, len(problem), given, size)
     is_spline = solver == "local" or (dimension == 1 and len(problem) > MAX_FLAT_POINTS)
@@ -148,7 +151,8 @@ def collocate(
     if messages:
         warn(". Also, ".join(map(str, messages)), type(messages[0]))
     chosen = "epsilon" if found.epsilon is None else ""
-    return Model([Field(approximant, dimension, sites.rows, problem.interior.value_shape, chosen=chosen)])
+    field = Field(approximant, dimension, sites.rows, problem.interior.value_shape, chosen=chosen)
+    return Model([field], dataclasses.replace(Context.usual(field), axes=axes))
 
 
 def _solver_for(count: int, kernel: Kernel | None, neighbors: int | None) -> str:

@@ -107,12 +107,12 @@ def implicit(
     chosen = _PAPER_KERNELS[algorithm] if is_auto(kernel) else read_kernel(kernel)
     wanted = read_degree(degree)
     size = _PAPER_NEIGHBORS if neighbors is None else whole_number(neighbors, "neighbors", 2)
-    points, axes = read_axes(points, values)
+    points, axes = read_axes(points, values, geographic=geographic)
     data = read_data(points, values, nan_policy=nan_policy)
     table, shape = axes.read_targets(targets, data.points.shape[1])
     check_implicit_size(len(data.points), len(table), data.points.shape[1], size)
 
-    transform = choose_transform(data.points, rescale, geographic)
+    transform = choose_transform(data.points, rescale, geographic, axes.names)
     sites = gather_sites(transform.apply(data), runner)
     if transform.is_identity:
         check_proportions(sites.points, sites.tree.low, sites.tree.high)
