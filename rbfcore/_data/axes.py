@@ -239,9 +239,9 @@ class Axes:
         return np.array([*zip(*columns, strict=True)], object)
 
     def state(self) -> dict[str, Any]:
-        clocks = {f"clock{axis}": vars(clock) for axis, clock in enumerate(self.clocks or ()) if clock}
+        clocks = {f"clock{axis}": clock.state() for axis, clock in enumerate(self.clocks or ()) if clock}
         state: dict[str, Any] = {"names": Stored.of_texts(self.names), "timed": len(clocks), **clocks}
-        if self.units or self.crs or any(clock["zone"] for clock in clocks.values()):
+        if self.units or self.crs or any(clock.get("zone") for clock in clocks.values()):
             state |= {**NEEDS_VERSION_3, "units": Stored.of_texts(self.units), "crs": self.crs}
         return state
 

@@ -83,9 +83,9 @@ def unwrap(given: Any, name: str) -> Contents:
         raise TypeError(f"{name} must be a dense array, not a sparse one; call .toarray() on it")
     if _record_names(given):  # records, and astropy's tables
         return Contents(np.ma.stack([column.array for column in table_columns(given, name)], axis=-1))
-    if _lists(given, lambda kind: hasattr(kind, "to") or issubclass(kind, np.ma.MaskedArray)):
+    if _lists(given, lambda kind: hasattr(kind, "to") or hasattr(kind, "isel") or hasattr(kind, "filled")):
         parts = [unwrap(item, name) for item in given]  # NumPy would drop their units and masks
-        unit = next((part.unit for part in parts if part.unit is not None), None)
+        unit = next((part.unit for part in parts if not isinstance(part.unit, str | None)), None)
         return Contents(np.ma.stack([part.in_unit(unit, name) for part in parts]), unit)
     unit = label if isinstance(label := getattr(given, "units", None), str) else None
     if _offers(given, "isel") and _offers(given, "data"):  # xarray, around an array of any library

@@ -75,6 +75,9 @@ class Clock:
         is_brief = is_dated and _split(known.max(keepdims=True))[0].item() - first < _MINUTE
         return cls(times.dtype.kind, first if is_brief else first - first % _DAY, str(column.zone or ""))
 
+    def state(self) -> dict[str, Any]:
+        return {name: part for name, part in vars(self).items() if part is not None}
+
     def check_zone(self, times: Contents, name: str) -> None:
         """Warn where dates without a zone meet local ones: they may be local too, or in UTC as NumPy's are."""
         zones = {self.zone, str(times.zone or "")}

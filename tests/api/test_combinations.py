@@ -188,10 +188,11 @@ def test_derivatives_match_differences(seed):
     job, model = fitted(seed)
     gradient, spans = model.gradient(job.targets), np.ptp(job.targets, axis=0)
     for axis, step in enumerate(2e-4 * np.diag(spans)):  # a flat kernel's rounding would swamp a shorter one
-        change = (model(job.targets + step) - model(job.targets - step)) / 4e-4
-        is_close = np.isclose(gradient[:, axis] * spans[axis], change, rtol=1e-3, atol=1e-3)
-        # A step may cross a limit, or one of the local method's jumps.
-        assert is_close.mean() > 0.9 if model.method == "local" or "limits" in job.options else is_close.all()
+        ahead, behind = model(job.targets + step), model(job.targets - step)
+        is_close = np.isclose(gradient[:, axis] * spans[axis], (ahead - behind) / 4e-4, rtol=1e-3, atol=1e-3)
+        ends = job.options.get("limits", ())
+        is_close |= np.isin(ahead, ends) != np.isin(behind, ends)  # the step crosses a kink
+        assert is_close.mean() > 0.9 if model.method == "local" else is_close.all()  # or one of its jumps
 
 
 @combinations()
