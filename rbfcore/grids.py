@@ -100,7 +100,7 @@ def to_xarray(
             "std is that of the values, so it cannot be combined with derivative; ask for each alone"
         )
     field, runner = model._main, Runner(threads, progress)
-    axes, centers, seams, dimension = model._axes, model._centers, field.seams, field.dimension
+    axes, centers, dimension = model._axes, model._centers, field.dimension
     geographic, east = isinstance(field.coordinates, Geographic), getattr(field.coordinates, "longitude", 0)
     reach = _grid.read_max_distance(max_distance)
     if reach is not None and axes.units:
@@ -126,7 +126,7 @@ def to_xarray(
     near = None
     if reach is not None:
         places = (centers[:, ::-1], nodes[:, ::-1]) if east else (centers, nodes)
-        near = within_reach(*places, reach, geographic, runner, None if seams is None else seams.box)
+        near = within_reach(*places, reach, geographic, runner, field.box)
     numeric = model._in_numbers()
     evaluate = numeric.std if std else functools.partial(numeric, derivative=derivative)
     found = evaluate(nodes if near is None else nodes[near], threads=threads, progress=progress)

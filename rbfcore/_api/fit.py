@@ -13,7 +13,7 @@ from rbfcore._data.inputs import Data
 from rbfcore._data.options import is_auto, read_degree, read_kernel, read_log_axes, read_neighbors
 from rbfcore._data.request import OUTLIER_POLICIES, Request
 from rbfcore._data.transforms import choose_transform
-from rbfcore._data.value_map import read_value_map
+from rbfcore._data.value_map import ValueMap, read_value_map
 from rbfcore._model.model import Model
 from rbfcore._util.parallel import Runner
 from rbfcore.kernels import Kernel
@@ -124,18 +124,9 @@ def fit(
     True
     """
     runner = Runner(threads, progress)
+    value_map = read_value_map(limits, transform)
     request = read_request(
-        method,
-        kernel,
-        degree,
-        smoothing,
-        neighbors,
-        period,
-        anisotropy,
-        log_axes,
-        limits,
-        transform,
-        outliers,
+        method, kernel, degree, smoothing, neighbors, period, anisotropy, log_axes, value_map, outliers
     )
     data, axes = read_fit_data(points, values, smoothing, nan_policy, geographic)
     coordinates = choose_transform(data.points, rescale, geographic, axes.names)
@@ -160,8 +151,7 @@ def read_request(
     period: Any,
     anisotropy: Any,
     log_axes: Any,
-    limits: Any,
-    transform: Any,
+    value_map: ValueMap,
     outliers: Any,
 ) -> Request:
     """Check the options of `fit` that do not depend on the data."""
@@ -180,7 +170,7 @@ def read_request(
         auto_smoothing=is_auto(smoothing),
         anisotropy=read_anisotropy(anisotropy),
         log_axes=read_log_axes(log_axes),
-        value_map=read_value_map(limits, transform),
+        value_map=value_map,
         outliers=outliers,
         period=period,
     )

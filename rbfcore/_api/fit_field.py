@@ -12,8 +12,10 @@ from rbfcore._data.inputs import Data
 from rbfcore._data.request import Choice, Request
 from rbfcore._data.sites import Sites
 from rbfcore._data.transforms import CoordinateTransform
+from rbfcore._geometry.periodic import PeriodicBox
 from rbfcore._methods.guard.labelling import guard
 from rbfcore._methods.patches.approximant import least_patch
+from rbfcore._methods.periodic import Cell, Periodic, PeriodicField, margins_for
 from rbfcore._methods.trend import WithTrend
 from rbfcore._model.approximant import Approximant, Guardable
 from rbfcore._model.data_range import DataRange
@@ -48,11 +50,22 @@ def fit_field(
     runner: Runner,
     choice: Choice | None = None,
     region: Region | None = None,
+    box: PeriodicBox | None = None,
 ) -> Field:
-    """Choose, solve and check. A `choice` that is given stands, and a field for a `region` is checked there."""
-    dimension = coordinates.working_dimension(data.points.shape[1])
-    method = method_for(len(data.points), dimension, request) if choice is None else choice.method
-    METHODS[method].check_limits(len(data.points), dimension, request)
+    """Choose, solve and check. A `choice` that is given stands, and a field for a `region` is checked there.
+
+    Data that have periods come wrapped into their `box`.
+    """
+    count, dimension = len(data.points), coordinates.working_dimension(data.points.shape[1])
+    if box is not None:
+        margins = margins_for(data, box, coordinates, request, runner)
+        count = len(box.with_images(data.points, margins)[0])
+    method = method_for(count, dimension, request) if choice is None else choice.method
+    try:
+        METHODS[method].check_limits(count, dimension, request)
+    except ValueError as error:
+        cause = f"to join the ends of a period, the {len(data.points):,} points are repeated, and "
+        raise ValueError(f"{cause if count > len(data.points) else ''}{error}") from None
     if request.kernel is not None:
         require_smoothness(request.kernel, request.derivative_order)
     has_trend, is_selected = _has_trend(method, dimension, request), METHODS[method].is_selected
@@ -67,15 +80,21 @@ def fit_field(
             if not (has_trend and len(sites) > tuning.DENSE_LIMIT):
                 choice = _frozen(selection, method, runner)
                 sites = sites.smoothed(choice.smoothing)
+        solved = sites
+        if box is not None:
+            cell = Cell(box, margins, coordinates)
+            solved, sources, own = cell.with_images(sites, data.points_in(sites.rows.first), runner)
         if choice is None:
-            approximant, choice = _solve_with_trend(sites, method, request, runner)
+            approximant, choice = _solve_with_trend(solved, method, request, runner)
         else:
-            approximant = solve(sites, choice, request, runner)
+            approximant = solve(solved, choice, request, runner)
+        if box is not None:
+            approximant = Periodic(approximant, cell, sources, own)
         data_range = DataRange.of(sites.tree.low, sites.tree.high, sites.values)
         if approximant.is_checked:
             _check_misfit(approximant, sites.smoothed(choice.smoothing), data_range, request, runner, region)
         check_skill(approximant, sites.values, choice, runner)
-    return Field(
+    return (Field if box is None else PeriodicField)(
         approximant,
         data.points.shape[1],
         sites.rows,
@@ -87,6 +106,7 @@ def fit_field(
         ", ".join(name for name in request.left_open if is_selected or name == "smoothing"),
         request.value_map,
         None if request.value_map.is_identity else sites.values,
+        box,
     )
 
 

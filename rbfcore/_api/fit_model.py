@@ -15,18 +15,17 @@ from rbfcore._data.inputs import Data, ValueShape, all_finite, refuse_gaps, requ
 from rbfcore._data.options import read_period
 from rbfcore._data.request import Choice, Request, with_log_axes
 from rbfcore._data.screening import screen, switched_on
-from rbfcore._data.seams import Seams, margins_for, with_images
 from rbfcore._data.transforms import CoordinateTransform, Geographic, Rescaled, restore_transform
 from rbfcore._geometry.periodic import PeriodicBox
 from rbfcore._geometry.tree import MAX_POINTS
+from rbfcore._methods.periodic import Periodic
 from rbfcore._methods.trend import WithTrend
 from rbfcore._model.context import Context, NewValues
 from rbfcore._model.field import Field
 from rbfcore._model.model import Model
 from rbfcore._selection.likeness import alike_entries
 from rbfcore._selection.selection import learns_metric
-from rbfcore._solvers.neighborhoods import default_patch_size
-from rbfcore._util.arrays import Indices
+from rbfcore._util.arrays import Floats, Indices
 from rbfcore._util.parallel import Runner
 from rbfcore._util.stored import NEEDS_VERSION_3, Stored
 from rbfcore.kernels import Kernel
@@ -49,7 +48,7 @@ def fit_model(
     periods, box = read_period(request.period, data.points.shape[1], axes), None
     if periods is not None:
         box = PeriodicBox.around(data.points, periods)
-        coordinates = _periodic_coordinates(coordinates, box)
+        coordinates = _periodic_coordinates(coordinates, box, data.points)
     if request.period is not None:
         request = dataclasses.replace(request, period=None if box is None else box.as_given)
     if request.log_axes:
@@ -66,18 +65,20 @@ def fit_model(
     return Model(*recipe.fit_columns(data, Context(data.value_shape, request, axes), runner))
 
 
-def _periodic_coordinates(coordinates: CoordinateTransform, box: PeriodicBox) -> CoordinateTransform:
-    """Return the transform for points in a periodic box: if rescaled, a period has length 1."""
+def _periodic_coordinates(
+    coordinates: CoordinateTransform, box: PeriodicBox, points: Floats
+) -> CoordinateTransform:
+    """Return the transform for points in a periodic box. Those that go over half way round have the period's range."""
     if isinstance(coordinates, Geographic):
         raise ValueError(
             "period and geographic cannot be combined: on a sphere, longitude already repeats; leave one out"
         )
     if not isinstance(coordinates, Rescaled):
         return coordinates
-    repeats = box.periods > 0
-    return Rescaled(
-        np.where(repeats, box.low, coordinates.low), np.where(repeats, box.periods, coordinates.span)
-    )
+    wrapped = box.wrap(points)
+    own = Rescaled.between(wrapped.min(axis=0), wrapped.max(axis=0))
+    is_round = (box.periods > 0) & (np.ptp(wrapped, axis=0) > box.periods / 2)
+    return Rescaled(np.where(is_round, box.low, own.low), np.where(is_round, box.periods, own.span))
 
 
 @dataclass(frozen=True)
@@ -94,8 +95,10 @@ class FitRecipe:
     ) -> tuple[list[Field], Context]:
         """Fit values at these points, with the choices of the fields that they are `like`, if any."""
         request = context.request
+        if self.box is not None:
+            data = dataclasses.replace(data, points=self.box.wrap(data.points))
         used = switched_on(data, self.coordinates) if request.kernel is None else data
-        fitted, outliers = screen(used, self.coordinates, self.box, request, runner)
+        fitted, outliers = screen(used, self.coordinates, request, runner)
         parts = self._parts(fitted, request, runner) if like is None else _parts_like(fitted, like, context)
         parts.sort(key=lambda part: part.entries[0])
         entries = tuple(part.entries for part in parts)
@@ -114,9 +117,10 @@ class FitRecipe:
             if old is not None and is_alike and not _may_be_too_flat(old, request):
                 return old.refit(own.table(), own.value_shape, inner)
             choice = None if old is None else _choice_of(old, request)
+            field = fit_field(own, self.coordinates, request, inner, choice, box=self.box)
             if self.box is None:
-                return fit_field(own, self.coordinates, request, inner, choice)
-            return self._fit_with_images(own, self.box, request, inner, choice)
+                return field
+            return dataclasses.replace(field, given_centers=self.data.points_in(np.sort(field.rows.first)))
 
         are_small = len(data.points) <= _SMALL
         fields = for_each_part(fit_part, entries, context.name, runner, are_small=are_small, label="fitting")
@@ -126,27 +130,6 @@ class FitRecipe:
         if may_change or _may_be_too_flat(fields[0], request):
             context = dataclasses.replace(context, refitter=self._to_keep())
         return fields, context
-
-    def _fit_with_images(
-        self, data: Data, box: PeriodicBox, request: Request, runner: Runner, choice: Choice | None
-    ) -> Field:
-        """Fit the data with their images beyond each seam."""
-        is_smoothed = request.auto_smoothing or data.smoothing is not None
-        count = request.neighbors or default_patch_size(data.points.shape[1], 0, is_smoothed)
-        margins = margins_for(
-            data, box, self.coordinates if choice is None else choice.coordinates, count, runner
-        )
-        field = fit_field(with_images(data, box, margins), self.coordinates, request, runner, choice)
-        # A site is an image if it lies a period away from where its row was wrapped to.
-        home, forward = box.wrap(data.points_in(field.rows.first)), field.coordinates.forward
-        periods = np.linalg.norm(
-            forward(home[:1] + np.diag(box.periods)[box.axes]) - forward(home[:1]), axis=1
-        )
-        own = np.flatnonzero(
-            np.linalg.norm(forward(home) - field.approximant.centers, axis=1) < periods.min() / 100
-        )
-        centers = data.points_in(np.sort(field.rows.first))
-        return dataclasses.replace(field, given_centers=centers, seams=Seams.of(box, margins, own))
 
     def _to_keep(self) -> "FitRecipe":
         """Return the recipe without values, and with arrays that the user cannot change."""
@@ -166,10 +149,7 @@ class FitRecipe:
             if len(entries) > 1:
                 is_smoothed = part.smoothing is not None
                 learns = learns_metric(request, self.coordinates, part.points.shape[1], is_smoothed)
-                placed = (
-                    part if self.box is None else dataclasses.replace(part, points=self.box.wrap(part.points))
-                )
-                groups = alike_entries(self.coordinates.apply(placed), request, learns, runner)
+                groups = alike_entries(self.coordinates.apply(part), request, learns, runner)
             parts += [Part(entries[group], take_entries(part, group)) for group in groups]
         return parts
 
@@ -263,7 +243,7 @@ def _may_be_too_flat(field: Field, request: Request) -> bool:
 
 def _choice_of(field: Field, request: Request) -> Choice | None:
     """Return the choice that a field was fitted with; None if no one kernel holds it."""
-    fitted = field.approximant
+    fitted = field.approximant.inner if isinstance(field.approximant, Periodic) else field.approximant
     if not METHODS[fitted.method].is_selected or isinstance(fitted, WithTrend):
         return None
     smoothing = float(field.smoothing) if request.auto_smoothing else None

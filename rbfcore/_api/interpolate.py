@@ -14,6 +14,7 @@ from rbfcore._data.inputs import Data
 from rbfcore._data.request import Request
 from rbfcore._data.screening import screen
 from rbfcore._data.transforms import CoordinateTransform, Geographic, choose_transform
+from rbfcore._data.value_map import read_value_map
 from rbfcore._methods.implicit.api import implicit, refuse_explicit_options
 from rbfcore._util.arrays import Floats, Values
 from rbfcore._util.parallel import Runner
@@ -82,18 +83,9 @@ def interpolate(
     if is_implicit:
         refuse_explicit_options(derivative, smoothing)
         method = "auto"
+    value_map = read_value_map(limits, transform)
     request = read_request(
-        method,
-        kernel,
-        degree,
-        smoothing,
-        neighbors,
-        period,
-        anisotropy,
-        log_axes,
-        limits,
-        transform,
-        outliers,
+        method, kernel, degree, smoothing, neighbors, period, anisotropy, log_axes, value_map, outliers
     )
     if is_implicit and request.anisotropy is not None and request.anisotropy is not False:
         raise ValueError("method='implicit' has no anisotropy; use the default method")
@@ -126,7 +118,7 @@ def _implicitly(
 ) -> Floats:
     """Return the (targets, columns) results of one implicit system for each set of columns with the same gaps."""
     shape, out = data.value_shape, np.empty((len(targets), data.value_shape.columns))
-    entries, parts = zip(*split_by_gaps(screen(data, coordinates, None, request, runner)[0]), strict=True)
+    entries, parts = zip(*split_by_gaps(screen(data, coordinates, request, runner)[0]), strict=True)
     points = np.full((data.given, data.points.shape[1]), np.nan)  # with the user's rows, for messages
     points[data.row_numbers()] = data.points
     if isinstance(coordinates, Geographic) and coordinates.longitude:  # bare arrays have it first

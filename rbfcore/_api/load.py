@@ -13,6 +13,7 @@ from rbfcore._data.inputs import ValueShape
 from rbfcore._data.request import OUTLIER_POLICIES, Request
 from rbfcore._data.value_map import NO_MAP, ValueMap
 from rbfcore._geometry.periodic import PeriodicBox
+from rbfcore._methods.periodic import PeriodicField
 from rbfcore._model.archive import read_state
 from rbfcore._model.context import Context
 from rbfcore._model.field import Field
@@ -62,7 +63,12 @@ def _restore_field(
     method: str, stored: Stored, value_map: ValueMap = NO_MAP, box: PeriodicBox | None = None
 ) -> Field:
     stored.require(method in APPROXIMANTS, f"unknown method {method!r}")
-    return Field.from_state(stored, functools.partial(restore_approximant, method), value_map, box)
+    field = Field.from_state(stored, functools.partial(restore_approximant, method), value_map)
+    return (
+        field
+        if box is None
+        else PeriodicField.hiding_images(field, box, stored.part("setting").part("seams"))
+    )
 
 
 def restore_model(method: str, state: dict[str, Any]) -> Model:

@@ -11,6 +11,7 @@ import numpy as np
 from rbfcore._api.fit import read_request
 from rbfcore._data.options import is_auto
 from rbfcore._data.request import Request
+from rbfcore._data.value_map import read_value_map
 from rbfcore._util.parallel import Runner
 from rbfcore.kernels import _BY_NAME, Kernel, Polyharmonic, _as_kernel
 
@@ -85,8 +86,7 @@ def read_recipe(options: Namespace) -> Recipe:
             options.period,
             anisotropy,
             "auto",
-            options.limits,
-            options.transform,
+            read_value_map(options.limits, options.transform),
             options.outliers,
         ),
         Runner(options.threads, False if options.quiet else None),

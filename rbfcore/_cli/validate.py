@@ -14,7 +14,6 @@ from rbfcore._data.columns import take_entries
 from rbfcore._data.inputs import Data
 from rbfcore._data.options import resolve_degree
 from rbfcore._data.request import Request
-from rbfcore._data.seams import margins_for, with_images
 from rbfcore._data.sites import Sites, gather_sites
 from rbfcore._io.result import Result
 from rbfcore._io.writing import output
@@ -27,7 +26,6 @@ from rbfcore._selection.cross_validation import (
     make_validator,
 )
 from rbfcore._selection.named_kernel import complete
-from rbfcore._solvers.neighborhoods import default_patch_size
 from rbfcore._util.arrays import Floats
 from rbfcore._util.parallel import ALONE, Runner
 from rbfcore._util.warning import held_warnings
@@ -69,10 +67,9 @@ def _in_units(errors: Floats | None, validator: CrossValidator) -> float | None:
 def _sites(data: Data, field: Field, is_noisy: bool, runner: Runner) -> Sites:
     """Return what a field was fitted to: its own rows and transformed values, in its own coordinates."""
     data = data.at(data.positions(field.rows.used()))
-    data = dataclasses.replace(data, values=field.value_map.inverse(data.values))
-    if field.seams is not None:
-        box, count = field.seams.box, default_patch_size(data.points.shape[1], 0, is_noisy)
-        data = with_images(data, box, margins_for(data, box, field.coordinates, count, runner))
+    data = dataclasses.replace(
+        data, points=field.wrapped(data.points), values=field.value_map.inverse(data.values)
+    )
     with held_warnings():  # the fit has just given them
         return gather_sites(field.coordinates.apply(data), runner, noisy=is_noisy)
 

@@ -40,6 +40,15 @@ class Rows:
             self, given=data.given, first=numbers[self.first], extra=numbers[self.extra]
         )
 
+    def of_sites(self, kept: Indices) -> "Rows":
+        """Return the rows of some of the sites, in that order. A site may be taken more than once."""
+        order = np.argsort(self.extra_site, kind="stable")
+        counts = self.counts()[kept] - 1
+        sites = np.arange(len(kept), dtype=np.int32).repeat(counts)
+        starts = np.searchsorted(self.extra_site[order], kept[sites])
+        merged = order[starts + np.arange(len(sites)) - np.searchsorted(sites, sites)]
+        return Rows(self.given, self.first[kept], self.extra[merged], sites, self.extra_share[merged])
+
     def used(self) -> Indices:
         """Return the rows that some site holds, ascending."""
         is_used = np.zeros(self.given, bool)
@@ -76,10 +85,8 @@ class Rows:
     def warn_of_averages(self, differ: Mask, change: Floats) -> None:
         """Warn if any of the `extra` rows `differ` from their site's first, by their `change`."""
         if differ.any():
-            earliest = self.first.copy()
-            np.minimum.at(earliest, self.extra_site, self.extra)
             sites = self.extra_site[differ]
-            count = len(np.unique(earliest[sites]))  # by row, so that periodic images count once
+            count = len(np.unique(sites))
             warn(
                 f"{count} site{'s are' if count > 1 else ' is'} repeated, or nearly so, with values "
                 f"that disagree by up to {change[differ].max():.3g} "

@@ -8,10 +8,8 @@ from rbfcore._data.columns import split_by_gaps
 from rbfcore._data.inputs import Data, with_gaps
 from rbfcore._data.outliers import LEAST_POINTS, find_outliers
 from rbfcore._data.request import Request
-from rbfcore._data.seams import margins_for, with_images
 from rbfcore._data.transforms import CoordinateTransform
 from rbfcore._data.value_map import ValueMap
-from rbfcore._geometry.periodic import PeriodicBox
 from rbfcore._util import tuning
 from rbfcore._util.arrays import Floats, Indices, Mask
 from rbfcore._util.parallel import Runner
@@ -45,25 +43,17 @@ def switched_on(data: Data, coordinates: CoordinateTransform) -> Data:
     return kept if data.smoothing[is_on].any() else dataclasses.replace(kept, smoothing=None)
 
 
-def _search(
-    data: Data, coordinates: CoordinateTransform, box: PeriodicBox | None, runner: Runner
-) -> Mask | None:
+def _search(data: Data, coordinates: CoordinateTransform, runner: Runner) -> Mask | None:
     """Mark the (rows, entries) that are outliers among their own column's values; None if none is."""
     marks = None
     for entries, part in split_by_gaps(data):
         part = switched_on(part, coordinates)
         if len(part.points) <= LEAST_POINTS / 2:
             continue
-        around = (
-            part if box is None else with_images(part, box, margins_for(part, box, coordinates, 20, runner))
-        )
-        found = find_outliers(coordinates.apply(around).tree(runner), around.values, runner)
+        found = find_outliers(coordinates.apply(part).tree(runner), part.values, runner)
         if found is not None:
-            rows = part.row_numbers()
             marks = np.zeros((len(data.points), data.value_shape.size), bool) if marks is None else marks
-            marks[np.ix_(data.positions(rows), entries)] = part.value_shape.by_entry(
-                found[around.positions(rows)]
-            )
+            marks[np.ix_(data.positions(part.row_numbers()), entries)] = part.value_shape.by_entry(found)
     return marks if marks is not None and marks.any() else None
 
 
@@ -95,11 +85,7 @@ def _refuse(data: Data, forbidden: Mask, value_map: ValueMap, policy: str) -> No
 
 
 def screen(
-    data: Data,
-    coordinates: CoordinateTransform,
-    box: PeriodicBox | None,
-    request: Request,
-    runner: Runner,
+    data: Data, coordinates: CoordinateTransform, request: Request, runner: Runner
 ) -> tuple[Data, Indices]:
     """Return the data to fit, with gaps for the outliers that are omitted, and the user's rows of all outliers."""
     value_map, policy, given = request.value_map, request.outliers, data
@@ -112,12 +98,12 @@ def screen(
         if data.value_shape.is_complex:
             raise ValueError("limits and transform need real values, and these are complex; leave them out")
         if (forbidden := value_map.forbids(data.values)).any():
-            codes = _search(data, coordinates, box, runner) if policy == "omit" else None
+            codes = _search(data, coordinates, runner) if policy == "omit" else None
             if codes is None or (forbidden & ~codes).any():
                 _refuse(data, forbidden if codes is None else forbidden & ~codes, value_map, policy)
             data = without(codes := forbidden)
         data = dataclasses.replace(data, values=value_map.inverse(data.values))
-    marks = None if policy == "keep" else _search(data, coordinates, box, runner)
+    marks = None if policy == "keep" else _search(data, coordinates, runner)
     if marks is not None and policy == "omit":
         data = without(marks)
     elif marks is not None:

@@ -38,19 +38,9 @@ class Sites:
     def subset(self, positions: Indices, runner: Runner) -> tuple["Sites", Indices]:
         """Return some of the sites, with their rows, and where each of them stands among all."""
         tree = Tree(self.points[positions], runner)
-        kept, rows = positions[tree.order], self.rows
-        place = np.full(len(self), -1, np.int32)
-        place[kept] = np.arange(len(kept))
-        merged = place[rows.extra_site] >= 0
-        own = Rows(
-            rows.given,
-            rows.first[kept],
-            rows.extra[merged],
-            place[rows.extra_site[merged]],
-            rows.extra_share[merged],
-        )
+        kept = positions[tree.order]
         smoothing = None if self.smoothing is None else self.smoothing[kept]
-        return Sites(tree, self.values[kept], smoothing, own), kept
+        return Sites(tree, self.values[kept], smoothing, self.rows.of_sites(kept)), kept
 
     def smoothed(self, amount: float | None) -> "Sites":
         """Return the sites with this smoothing for every row: a site of n rows gets 1/n of it. None keeps their own."""

@@ -13,7 +13,6 @@ from rbfcore._basis.operators import IDENTITY, Operator, each_of, require_smooth
 from rbfcore._data.anisotropy import restore_coordinates
 from rbfcore._data.inputs import ValueShape, all_finite
 from rbfcore._data.rows import Rows
-from rbfcore._data.seams import Seams
 from rbfcore._data.transforms import CoordinateTransform
 from rbfcore._data.value_map import NO_MAP, ValueMap
 from rbfcore._geometry.periodic import PeriodicBox
@@ -46,7 +45,7 @@ class Field:
     chosen: str = ""  # what was left to cross-validation
     value_map: ValueMap = NO_MAP
     site_values: Floats | None = None  # as fitted; only under a map, whose errors depend on them
-    seams: Seams | None = None
+    box: PeriodicBox | None = None  # into which targets are wrapped
 
     @functools.cached_property
     def _data_range(self) -> DataRange | None:
@@ -63,22 +62,14 @@ class Field:
     @functools.cached_property
     def centers(self) -> Floats:
         """In the user's coordinates, and the order of the user's rows."""
-        given, first = self.given_centers, self.rows.first
-        if given is None:
-            return self.approximant.centers[np.argsort(first)]
-        if self.seams is None:
-            return given
-        return given[np.searchsorted(np.sort(first), self.center_rows())]
-
-    def center_rows(self) -> Indices:
-        """Return the user's row of each of an interpolant's `centers`."""
-        first = self.rows.first
-        return np.sort(first if self.seams is None else first[self.seams.own])
+        if self.given_centers is None:
+            return self.approximant.centers[np.argsort(self.rows.first)]
+        return self.given_centers
 
     @property
     def size(self) -> int:
         """The number of centers."""
-        return len(self.approximant.centers if self.seams is None else self.seams.own)
+        return len(self.approximant.centers)
 
     def _left_out(self, most: int | None) -> tuple[Indices, Floats] | None:
         """Return sites and their leave-one-out residuals in the user's units."""
@@ -89,8 +80,7 @@ class Field:
             measured = self.site_values[sites]
             estimates = np.where(np.isfinite(residuals), measured - residuals, np.nan)
             residuals = self.value_map.values(measured) - self.value_map.values(estimates)
-        is_own = np.ones(len(sites), bool) if self.seams is None else np.isin(sites, self.seams.own)
-        return sites[is_own], residuals[is_own]
+        return sites, residuals
 
     def loo_residuals(self) -> Floats:
         """Return the (rows, columns) leave-one-out residuals in the user's rows; NaN where there is none."""
@@ -110,11 +100,10 @@ class Field:
         largest = abs(known).max() or 1.0
         return float(largest * np.sqrt(np.mean((known / largest) ** 2) * (1 + self.value_shape.is_complex)))
 
-    def _wrapped(self, targets: Values) -> Values:
-        if self.seams is None:
-            return targets
+    def wrapped(self, targets: Values) -> Values:
+        """Return the targets moved by whole periods, if there are any, to where the approximant was fitted."""
         with np.errstate(invalid="ignore"):
-            return self.seams.box.wrap(targets)
+            return targets if self.box is None else self.box.wrap(targets)
 
     def apply(self, operator: Operator, targets: Values, runner: Runner) -> Floats:
         """Return a real operator's (targets, outputs, columns) results, and warn of wild ones."""
@@ -122,7 +111,7 @@ class Field:
             require_smoothness(self.approximant.kernel, operator.order)
         # A block as large as the data keeps each patch busy once it has been fetched from memory.
         count, size = len(targets), max(_LEAST_BLOCK, len(self.approximant.centers))
-        targets = self._wrapped(targets)
+        targets = self.wrapped(targets)
         if 0 < count <= size:
             out = self._apply_to_block(operator, targets, runner)
         else:
@@ -160,14 +149,12 @@ class Field:
             if len(known):
                 out[known] = self._apply_to_block(operator.at(known), targets[known], runner)
             return out
-        if self.seams is None and self.site_values is None:
+        if self.site_values is None:
             return self._fitted(operator, targets, runner)
-        # Products and compositions need each derivative by itself, and those below it.
+        # A composition needs each derivative by itself, and those below it.
         partials, asked = with_lower_orders(operator.partials)
         each = IDENTITY if len(partials) == 1 else each_of(partials)
-        found = self._periodic(each, targets, runner)
-        if self.site_values is not None:
-            found = self.value_map.derivatives(found, partials)
+        found = self.value_map.derivatives(self._fitted(each, targets, runner), partials)
         return found if operator is IDENTITY else _combine(operator, found[:, asked])
 
     def _fitted(self, operator: Operator, targets: Floats, runner: Runner) -> Floats:
@@ -179,11 +166,6 @@ class Field:
             operator, self.approximant.evaluate(coordinates.forward(targets), operator.partials, runner)
         )
 
-    def _periodic(self, each: Operator, targets: Floats, runner: Runner) -> Floats:
-        if self.seams is None:
-            return self._fitted(each, targets, runner)
-        return self.seams.blend(lambda places: self._fitted(each, places, runner), targets, each.partials)
-
     def std(self, targets: Values, runner: Runner) -> Floats:
         """Return the (targets, columns) standard deviations."""
         if (error_bars := self._error_bars) is None:
@@ -191,22 +173,14 @@ class Field:
                 f"a model of method {self.approximant.method!r} has no std; fit one with method='dense', "
                 "'patches', 'local' or 'compact'"
             )
-
-        def fitted(places: Floats) -> Floats:
-            return error_bars(self.coordinates.forward(places), runner)[:, None]
-
         out = np.full((len(targets), self.value_shape.columns), np.nan)
         for start in range(0, len(targets), _LEAST_BLOCK):
-            block = np.asarray(self._wrapped(targets[start : start + _LEAST_BLOCK]), np.float64)
+            block = np.asarray(self.wrapped(targets[start : start + _LEAST_BLOCK]), np.float64)
             if len(known := np.flatnonzero(np.isfinite(block).all(axis=1))):
                 block = block[known]
-                std = (
-                    fitted(block)
-                    if self.seams is None
-                    else self.seams.blend(fitted, block, IDENTITY.partials)
-                )
+                std = error_bars(self.coordinates.forward(block), runner)[:, None]
                 if self.site_values is not None:
-                    std = self.value_map.std(self._periodic(IDENTITY, block, runner), std)
+                    std = self.value_map.std(self._fitted(IDENTITY, block, runner), std)
                 out[start + known] = std[:, 0]
         return out
 
@@ -239,8 +213,6 @@ class Field:
         }
         if self.site_values is not None:
             setting["site_values"] = self.site_values
-        if self.seams is not None:
-            setting["seams"] = self.seams.state()
         return {"setting": setting, "surface": self.approximant.state()}
 
     @classmethod
@@ -249,7 +221,6 @@ class Field:
         stored: Stored,
         restore: Callable[[Stored, int, int, int], Approximant],
         value_map: ValueMap = NO_MAP,
-        box: PeriodicBox | None = None,
     ) -> "Field":
         """Rebuild a field. `restore` does so for its approximant, given the sites, dimension and columns."""
         own = stored.part("setting")
@@ -263,7 +234,6 @@ class Field:
         approximant = restore(stored.part("surface"), sites, working, value_shape.columns)
         count = sites if centers is None else len(centers)
         own.require(count == len(approximant.centers), "the centers do not match the rows")
-        own.require(box is None or count == sites, "the seams do not match the rows")
         return cls(
             approximant,
             dimension,
@@ -276,7 +246,6 @@ class Field:
             own.text("chosen"),
             value_map,
             None if value_map.is_identity else own.floats("site_values", sites, value_shape.columns),
-            None if box is None else Seams.from_state(own.part("seams"), box, sites),
         )
 
 

@@ -170,7 +170,7 @@ class Model:
         if len(self._fields) == 1:
             return self._main.centers
         centers = np.concatenate([field.centers for field in self._fields])
-        rows = np.concatenate([field.center_rows() for field in self._fields])
+        rows = np.concatenate([np.sort(field.rows.first) for field in self._fields])
         centers = centers[np.unique(rows, return_index=True)[1]]
         return centers[np.sort(np.unique(centers, axis=0, return_index=True)[1])]
 
@@ -373,7 +373,7 @@ class Model:
             kept = slice(None) if len(used) == rows.given else used
             points = rows.scatter(field.approximant.centers)[kept]
             data = Data(points, table[kept], new.shape, None, used, rows.given, new.labels)
-            data, outliers = screen(data, CoordinateTransform(), None, request, runner)
+            data, outliers = screen(data, CoordinateTransform(), request, runner)
             table = data.table()
         context = dataclasses.replace(
             self._context, value_shape=new.shape, labels=new.labels, outliers=outliers

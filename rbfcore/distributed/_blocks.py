@@ -120,7 +120,7 @@ class Columns:
             data = Data(
                 places, given, self.value_shape, None, first_row + np.flatnonzero(usable), len(points)
             )
-            given[:] = screen(data, CoordinateTransform(), None, self.request, ALONE)[0].values
+            given[:] = screen(data, CoordinateTransform(), self.request, ALONE)[0].values
         return table, np.flatnonzero(~finite & ~masked)
 
     def _split(self, table: Floats) -> list[Floats]:

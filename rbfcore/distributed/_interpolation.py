@@ -21,6 +21,7 @@ from rbfcore._data.derivatives import read_operator
 from rbfcore._data.inputs import ValueShape
 from rbfcore._data.options import whole_number
 from rbfcore._data.transforms import choose_transform
+from rbfcore._data.value_map import read_value_map
 from rbfcore._util.parallel import Runner
 from rbfcore.distributed import _tasks as tasks
 from rbfcore.distributed._blocks import Cloud, as_dask, target_blocks, with_known_sizes
@@ -113,18 +114,9 @@ def interpolate(
         raise ValueError(
             "for progress, use dask.diagnostics.ProgressBar, or distributed.progress on a cluster"
         )
+    value_map = read_value_map(limits, transform)
     request = read_request(
-        method,
-        kernel,
-        degree,
-        smoothing,
-        neighbors,
-        period,
-        anisotropy,
-        log_axes,
-        limits,
-        transform,
-        outliers,
+        method, kernel, degree, smoothing, neighbors, period, anisotropy, log_axes, value_map, outliers
     )
     if outliers != "keep" or period is not None:
         name = f"outliers={outliers!r}" if period is None else "period"

@@ -187,12 +187,15 @@ def test_a_fit_passes_through_its_data(seed):
 def test_derivatives_match_differences(seed):
     job, model = fitted(seed)
     gradient, spans = model.gradient(job.targets), np.ptp(job.targets, axis=0)
-    for axis, step in enumerate(2e-4 * np.diag(spans)):  # a flat kernel's rounding would swamp a shorter one
+    # A flat kernel's rounding would swamp a short step, and a long one would cross the jumps between stencils.
+    share = 2e-6 if model.method == "local" else 2e-4
+    for axis, step in enumerate(share * np.diag(spans)):
         ahead, behind = model(job.targets + step), model(job.targets - step)
-        is_close = np.isclose(gradient[:, axis] * spans[axis], (ahead - behind) / 4e-4, rtol=1e-3, atol=1e-3)
+        slopes = (ahead - behind) / (2 * share)
+        is_close = np.isclose(gradient[:, axis] * spans[axis], slopes, rtol=1e-3, atol=1e-3)
         ends = job.options.get("limits", ())
         is_close |= np.isin(ahead, ends) != np.isin(behind, ends)  # the step crosses a kink
-        assert is_close.mean() > 0.9 if model.method == "local" else is_close.all()  # or one of its jumps
+        assert is_close.all()
 
 
 @combinations()
@@ -210,11 +213,7 @@ def test_units_do_not_matter(seed):
 
 
 @combinations()
-def test_saving_and_refit_change_nothing(seed, tmp_path, request):
-    if seed == 1:
-        request.applymarker(
-            pytest.mark.xfail(reason="refit takes other periodic images, in the learned metric")
-        )
+def test_saving_and_refit_change_nothing(seed, tmp_path):
     job, model = fitted(seed)
     model.save(tmp_path / "model")
     for copy in (rbfcore.load(tmp_path / "model"), pickle.loads(pickle.dumps(model))):
