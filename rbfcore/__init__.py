@@ -15,7 +15,9 @@ from types import ModuleType
 from rbfcore import _legacy, kernels
 from rbfcore._api.fit import fit
 from rbfcore._api.interpolate import interpolate
+from rbfcore._api.isosurface import isosurface
 from rbfcore._api.load import load
+from rbfcore._api.reconstruct import reconstruct
 from rbfcore._api.thin import thin
 from rbfcore._api.validation import loocv, select_shape
 from rbfcore._mapping.weights import weights
@@ -52,9 +54,11 @@ __all__ = [
     "fit",
     "implicit",
     "interpolate",
+    "isosurface",
     "kernels",
     "load",
     "loocv",
+    "reconstruct",
     "select_shape",
     "thin",
     "weights",

@@ -10,7 +10,7 @@ from rbfcore._api.methods import METHODS
 from rbfcore._basis.operators import IDENTITY, require_smoothness
 from rbfcore._data.inputs import Data
 from rbfcore._data.request import Choice, Request
-from rbfcore._data.sites import Sites
+from rbfcore._data.sites import Sites, are_offsets
 from rbfcore._data.transforms import CoordinateTransform
 from rbfcore._geometry.periodic import PeriodicBox
 from rbfcore._methods.guard.labelling import guard
@@ -69,6 +69,9 @@ def fit_field(
     if request.kernel is not None:
         require_smoothness(request.kernel, request.derivative_order)
     has_trend, is_selected = _has_trend(method, dimension, request), METHODS[method].is_selected
+    # Between offsets the function grows as a distance does, far past its values. The cubic keeps their slope.
+    if has_offsets := is_selected and not has_trend and are_offsets(data, runner):
+        request = dataclasses.replace(request, kernel=request.kernel or Polyharmonic(3))
     with runner.clock("working"):
         if choice is not None:
             request = dataclasses.replace(request, method=choice.method)
@@ -102,7 +105,7 @@ def fit_field(
         coordinates,
         choice.smoothing or given_smoothing(data),
         None if coordinates.is_identity else data.points_in(np.sort(sites.rows.first)),
-        data_range,
+        None if has_offsets else data_range,
         ", ".join(name for name in request.left_open if is_selected or name == "smoothing"),
         request.value_map,
         None if request.value_map.is_identity else sites.values,

@@ -1,4 +1,4 @@
-"""The arguments that ``interpolate`` and ``validate`` share: the data file, how to read it, and the fit."""
+"""The arguments that the commands share: the data file, how to read it, and the fit."""
 
 import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
@@ -12,6 +12,7 @@ from rbfcore.kernels import _BY_NAME
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": SPACES}
 _DECIMALS = {"point": ".", "comma": ","}
 _ABOUT_TEXT = ("delimiter", "decimal", "header", "skip", "encoding", "missing")
+READING = ("coords", "layer", *_ABOUT_TEXT)
 
 
 def _degree(text: str) -> int | str:
@@ -82,15 +83,21 @@ def add_arguments(parser: ArgumentParser, methods: list[str]) -> None:
     add("-q", "--quiet", action="store_true", help="print only warnings and errors on standard error")
 
 
-def refuse_for_a_model(options: Namespace) -> None:
-    """Refuse the options that only a new fit could honour."""
+def beyond(options: Namespace, *allowed: str) -> str | None:
+    """Return a shared option that was given, other than those for running and the `allowed` ones."""
     parser = ArgumentParser()
     add_arguments(parser, [])
-    allowed = ["data", "threads", "quiet", "crs", *(("coords", "layer", *_ABOUT_TEXT) if options.at else ())]
     for name, default in vars(parser.parse_args(["-"])).items():
-        if vars(options)[name] != default and name not in allowed:
-            fault = f"{options.data} is already fitted, so --{name.replace('_', '-')} does not apply"
-            raise ValueError(f"{fault}; give it with the table, and --save again")
+        if vars(options)[name] != default and name not in ("data", "threads", "quiet", *allowed):
+            return f"--{name.replace('_', '-')}"
+    return None
+
+
+def refuse_for_a_model(options: Namespace) -> None:
+    """Refuse the options that only a new fit could honour."""
+    if unused := beyond(options, "crs", *(READING if options.at else ())):
+        fault = f"{options.data} is already fitted, so {unused} does not apply"
+        raise ValueError(f"{fault}; give it with the table, and --save again")
 
 
 def dialect(options: Namespace) -> Dialect:

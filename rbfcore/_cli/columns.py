@@ -5,15 +5,20 @@ longitude and latitude settles the coordinates, and the other columns are left a
 coordinates are the columns that both tables have.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from rbfcore._cli.roles import Axis, Roles
 from rbfcore._data.names import MapPair, height_direction, is_time, is_z, map_axis
 from rbfcore._io.reading.cells import is_text
-from rbfcore._io.reading.table import InputTable
+from rbfcore._io.reading.table import InputTable, sampled_rows
 from rbfcore._io.spelling import counted, plural
 from rbfcore._util.warning import warn
+
+_NORMAL = re.compile(r"n[ _.]?[xyz]$|normal|norm[ _.]?[xyz]$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -344,3 +349,22 @@ def choose_columns(roles: Roles, asked: ColumnOptions, others: Columns, targets:
     if not asked.coords:
         _warn_of_lost_z(roles, axes, fields + others)
     return _beside_values(roles, axes, fields[0], not asked.coords), fields
+
+
+def scan_columns(roles: Roles, coords: Sequence[str]) -> Chosen:
+    """Return a scan's coordinates, and any normals: columns with such names, or nameless unit vectors."""
+    table, named = roles.table, roles.pairs[0].columns if roles.pairs else []
+    named += _third_axis(roles, [column for column in roles.numeric if column not in named], True)
+    usual = [*table.geometry] or (named if len(named) == 3 else roles.measured(3)[:3])
+    axes = [*map(table.find, coords)] or usual
+    if len(set(axes)) != 3 or len(axes) != 3:
+        raise ValueError(f"a scan needs three coordinates, not {table.labels(axes)} of {table.source}")
+    others = [column for column in roles.numeric if column not in axes]
+    if table.has_header:
+        normals = [column for column in others if _NORMAL.match(table.names[column])]
+        return axes, normals if len(normals) == 3 else []
+    sample = table.only(sampled_rows(len(table.lines)))
+    for three in zip(others, others[1:], others[2:], strict=False):
+        if np.mean(abs(np.linalg.norm(sample.read(three), axis=1) - 1) < 0.02) > 0.5:
+            return axes, list(three)
+    return axes, []

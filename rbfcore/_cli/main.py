@@ -10,12 +10,13 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import rbfcore
-from rbfcore._cli import demo, franke, interpolate, validate
+from rbfcore._cli import demo, franke, interpolate, surface, validate
 from rbfcore._cli.messages import report, warnings_as_lines
 
 _COMMANDS = {
     "interpolate": (interpolate, "interpolate a table onto a grid or other points"),
     "validate": (validate, "compare the kernels' cross-validated errors on a table"),
+    "surface": (surface, "make a triangle mesh of a scan, or of a level of values in space"),
     "demo": (demo, "grid generated data, and show the time, the error and a picture"),
     "franke": (franke, "recompute the papers' tables and figures"),
 }

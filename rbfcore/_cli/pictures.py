@@ -207,3 +207,12 @@ def draw(result: Result, data: list[tuple[Floats, Floats]], path: str) -> None:
     caption = f"{len(every_value):,} data points in black{veil}"
     figure.supxlabel(f"{caption}\n{result.recipe}", fontsize="small", color="0.35")
     save(figure, path)
+
+
+def draw_mesh(vertices: Floats, faces: Indices, path: str) -> None:
+    """Save a shaded view of a triangle mesh, true to scale."""
+    axes = new_figure().add_subplot(projection="3d", xlabel="x", ylabel="y", zlabel="z")
+    axes.plot_trisurf(*vertices.T, triangles=faces, color="wheat", antialiased=False, rasterized=True)
+    axes.set_aspect("equal", "datalim")
+    axes.locator_params(nbins=4)
+    save(axes.figure, path)

@@ -26,7 +26,7 @@ class Metres(float):
     """A length that was given with a unit. A plain float is in the unit of the coordinates."""
 
 
-def _length(text: str) -> float:
+def read_length(text: str) -> float:
     found = re.fullmatch(rf"(.+?) ?({'|'.join(_METRES)})", text.lower())
     try:
         return Metres(float(found[1]) * _METRES[found[2]]) if found else float(text)
@@ -39,12 +39,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("targets; by default, a grid that suits the data")
     add = group.add_mutually_exclusive_group().add_argument
     add("--at", metavar="TARGETS", help="a table, layer or mesh of points, which also shows the coordinates")
-    add("--spacing", nargs="+", type=_length, metavar="S", help="a grid with this step, such as 0.1 or 2km")
+    add("--spacing", nargs="+", type=read_length, metavar="S", help="a grid with this step, as 0.1 or 2km")
     add("--shape", nargs="+", type=int, metavar="N", help="a grid with this many nodes: NX NY")
     add("--like", metavar="GRID", help="the nodes and reference system of a NetCDF or GeoTIFF grid")
     add = group.add_argument
     add("--region", nargs="+", type=float, metavar="LIMIT", help="of the grid: XMIN XMAX YMIN YMAX")
-    add("--max-distance", type=_length, metavar="D", help="give NaN farther than this from any data")
+    add("--max-distance", type=read_length, metavar="D", help="give NaN farther than this from any data")
     add("--hull", action="store_true", help="give NaN outside the data's convex hull")
     add("--clip", metavar="POLYGONS", help="give NaN outside the polygons of a GIS layer")
     add = parser.add_argument_group("output").add_argument

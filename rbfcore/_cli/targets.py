@@ -52,7 +52,7 @@ def _round_step(step: float) -> float:
     return min(near, key=lambda new: abs(math.log(new / step)))
 
 
-def _in_own_units(length: float, source: Source) -> float:
+def in_own_units(length: float, source: Source) -> float:
     """Return a length in the unit of the coordinates, which on the globe is a degree of arc."""
     if not isinstance(length, Metres):
         return length
@@ -67,7 +67,7 @@ def _spacing(options: Namespace, source: Source) -> list[float]:
     if options.spacing is None:
         return _default_spacing(options, source.points)
     lengths = options.spacing * (source.points.shape[1] // len(options.spacing))
-    steps = [_in_own_units(length, source) for length in lengths]
+    steps = [in_own_units(length, source) for length in lengths]
     if source.in_degrees and isinstance(lengths[source.plane[0]], Metres):
         latitudes = source.points[:, source.plane[1]]
         steps[source.plane[0]] /= math.cos(math.radians((latitudes.min() + latitudes.max()) / 2))
@@ -212,7 +212,7 @@ def near_data(options: Namespace, source: Source, points: Floats, nodes: Floats,
     if options.hull:
         near &= _within_hull(points, nodes, options.geographic, runner)
     if options.max_distance is not None:
-        distance, is_round = _in_own_units(options.max_distance, source), options.geographic
+        distance, is_round = in_own_units(options.max_distance, source), options.geographic
         if isinstance(options.max_distance, Metres) and source.in_degrees:
             points, nodes, periods, is_round = points[:, source.plane], nodes[:, source.plane], None, True
         box = None if periods is None else PeriodicBox.around(points, periods)

@@ -44,7 +44,7 @@ def bounding_box(points: Floats, geographic: bool, east: int = 0) -> Floats:
     return box
 
 
-def _read_region(region: Any, dimension: int, geographic: bool, east: int) -> Floats:
+def read_region(region: Any, dimension: int, geographic: bool = False, east: int = 0) -> Floats:
     box = np.array(as_numbers(region, "region")[0], np.float64)
     if box.shape not in ((2 * dimension,), (dimension, 2)):
         raise ValueError(
@@ -77,6 +77,10 @@ def _positive(value: Any, name: str) -> float:
     if number.shape != () or not 0 < float(number) < math.inf:
         raise ValueError(f"{name} must be a positive, finite number, not {value!r}")
     return float(number)
+
+
+def read_spacing(spacing: Any, dimension: int) -> list[float]:
+    return [_positive(step, "spacing") for step in _per_axis(spacing, "spacing", dimension)]
 
 
 def read_max_distance(max_distance: Any) -> float | None:
@@ -123,13 +127,13 @@ class Grid:
         if region is None:
             box = bounding_box(points, geographic, east)
         else:
-            box = _read_region(region, dimension, geographic, east)
+            box = read_region(region, dimension, geographic, east)
         if shape is not None:
             counts = [whole_number(count, "shape", 1) for count in _per_axis(shape, "shape", dimension)]
             _require_room([min(count, 1e300) for count in counts], columns)
             axes = [np.linspace(low, high, count) for (low, high), count in zip(box, counts, strict=True)]
         else:
-            steps = [_positive(step, "spacing") for step in _per_axis(spacing, "spacing", dimension)]
+            steps = read_spacing(spacing, dimension)
             spans = (box[:, 1] - box[:, 0]).tolist()
             _require_room([span / step + 1 for span, step in zip(spans, steps, strict=True)], columns)
             lay = multiples if region is None else _steps

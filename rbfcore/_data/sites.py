@@ -8,7 +8,7 @@ import numpy as np
 from rbfcore._data.inputs import Data
 from rbfcore._data.rows import Rows
 from rbfcore._geometry.repeats import crowded_points, identical_points, nearly_identical_points
-from rbfcore._geometry.tree import Tree, take_rows
+from rbfcore._geometry.tree import Tree, stratified, take_rows
 from rbfcore._util.arrays import Floats, Indices
 from rbfcore._util.parallel import Runner
 
@@ -99,10 +99,28 @@ def _check_averages(sites: Sites, data: Data) -> None:
     rows.as_given(data).warn_of_averages(differ, change)
 
 
+def are_offsets(data: Data, runner: Runner) -> bool:
+    """Tell the points of a surface, which share one value, with others just beside them that have other values.
+
+    Such near points are no repeats: their differences are all that the data say.
+    """
+    rows = stratified(len(data.points), 200)
+    if data.values.shape[1] != 1 or data.points.shape[1] < 2 or len(rows) < 60:
+        return False
+    level = np.sort(data.values[rows, 0])[len(rows) // 2]
+    if not 0.2 < np.mean(is_off := data.values[rows, 0] != level) < 0.85:
+        return False
+    tree = data.tree(runner)
+    members, distances = tree.nearest_with_distances(data.points[rows[is_off]], 13)
+    is_close = (distances > 0) & (distances < 0.15 * distances[:, -1:])  # on an even track, 1/6
+    return bool((is_close & (data.values[tree.order[members], 0] == level)).any(axis=1).mean() > 0.95)
+
+
 def gather_sites(data: Data, runner: Runner, *, merge: bool = True, noisy: bool = False) -> Sites:
     """Sort the data and, with `merge`, make one site of repeated points.
 
     Data that are `noisy`, or have smoothing, may disagree with themselves, and only exact repeats are merged.
+    So it is with offsets from a surface.
     """
     tree = data.tree(runner)
     span = max(high - low for low, high in zip(tree.low.tolist(), tree.high.tolist(), strict=True))
@@ -115,7 +133,8 @@ def gather_sites(data: Data, runner: Runner, *, merge: bool = True, noisy: bool 
         tree, take_rows(data.values, tree.order, runner), smoothing, Rows(len(data.points), tree.order)
     )
     if merge:
-        sites = _merge_repeats(sites, runner, noisy or (smoothing is not None and bool(smoothing.all())))
+        exact_only = noisy or (smoothing is not None and bool(smoothing.all())) or are_offsets(data, runner)
+        sites = _merge_repeats(sites, runner, exact_only)
     if len(sites.rows.extra) and not noisy:
         _check_averages(sites, data)
     return sites if data.rows is None else dataclasses.replace(sites, rows=sites.rows.as_given(data))

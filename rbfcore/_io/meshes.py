@@ -17,6 +17,7 @@ from rbfcore._io.reading.table import Dialect, InputTable
 from rbfcore._io.result import Result
 from rbfcore._io.spelling import distinct
 from rbfcore._util.extras import needs_extra
+from rbfcore._util.files import replacing
 from rbfcore._util.warning import warn
 
 LIDAR = b"LASF"
@@ -32,6 +33,7 @@ _STARTS = {
 _BY_SUFFIX = {".stl": "stl", ".obj": "obj", ".su2": "su2", ".bdf": "nastran", ".nas": "nastran"}
 _TAGS = "(gmsh|medit):"  # meshio's own bookkeeping
 WITH_FIELDS = (".vtu", ".vtk", ".ply")
+SURFACES = (".stl", ".obj", *WITH_FIELDS)
 
 
 def library() -> Any:
@@ -73,11 +75,29 @@ def read_mesh(content: bytes, kind: str, source: str) -> Any:
             raise ValueError(f"{fault}; save it as an unstructured grid, in .vtu") from None
 
 
-def write_mesh(mesh: Any, path: Path) -> None:
+def write_mesh(mesh: Any, path: Path, **options: Any) -> None:
     """Write meshio's mesh in the format that the name asks for."""
     with _remarks_as_warnings():
         # Older ParaView and VisIt cannot read version 5.1, which meshio writes by default.
-        mesh.write(path, "vtk42" if path.suffix.lower() == ".vtk" else path.suffix[1:].lower())
+        mesh.write(path, "vtk42" if path.suffix.lower() == ".vtk" else path.suffix[1:].lower(), **options)
+
+
+def require_surface(path: str) -> None:
+    """Fail now if `write_surface` would."""
+    if Path(path).suffix.lower() not in SURFACES:
+        raise ValueError(f"cannot write {path}: the name of a mesh ends in {', '.join(SURFACES)}")
+    library()
+
+
+def write_surface(vertices: Any, faces: Any, path: str) -> None:
+    """Write a triangle mesh, whole or not at all."""
+    # Binary STL has single precision, which is too little for a small thing far from the origin.
+    is_near = abs(vertices).max() < 10 * np.ptp(vertices, axis=0).max()
+    options = {"binary": is_near} if path.lower().endswith(".stl") else {}
+    with tempfile.TemporaryDirectory() as folder, replacing(path) as file:
+        draft = Path(folder, Path(path).name)
+        write_mesh(library().Mesh(vertices, [("triangle", faces.astype(np.int32))]), draft, **options)
+        file.write(draft.read_bytes())
 
 
 def _columns(arrays: dict[str, Any]) -> list[tuple[str, Any]]:

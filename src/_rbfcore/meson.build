@@ -27,7 +27,10 @@ modules = [
   'domains',
   'fronts',
   'likelihood',
+  'marching',
   'members',
+  'orientation',
+  'planes',
   'reflections',
   'scans',
   'search',
@@ -39,6 +42,7 @@ modules = [
   'tiles',
   'tree',
   'wide',
+  'winding',
 ]
 
 foreach name : modules

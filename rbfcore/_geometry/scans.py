@@ -1,0 +1,112 @@
+"""From a point cloud to samples of its signed distance: 0 at each point p, and ±h at p ± h n (Carr et al., 2001).
+
+The normal n is the direction in which a point's neighbours vary least (Hoppe et al., 1992). A spline through
+those samples alone may change sign again far from the surface, where one poor normal can raise a large sheet.
+So ever sparser samples fill the space around the cloud, each with the sign that the winding number gives.
+"""
+
+import numpy as np
+
+from _rbfcore.orientation import consistent_signs, neighbor_votes
+from _rbfcore.planes import sheet_covariances
+from _rbfcore.winding import Winding
+from rbfcore._geometry.thinning import thinned
+from rbfcore._geometry.tree import Tree
+from rbfcore._util.arrays import Floats, Indices
+from rbfcore._util.parallel import Runner
+
+_NEIGHBORS = 14  # fewer lose to noise, and more reach across thin parts
+_SHEET = 0.1  # a sheet's least variance is below this share of the next, and that is above it of the largest
+_BLURRED, _CLEAR = 0.5, 0.2  # averaging starts and stops at these shares of neighbourhoods that are no sheets
+_MAJORITY = 0.8  # by which a piece's given normals must agree, to say which side is outside
+_LIFT = 0.2  # a bias upwards, which decides for open ground, since that encloses no volume
+_INVERTED = 0.55  # the error in the winding number at which a normal is turned over
+_TOO_CLOSE, _OFFSET = 0.15, 0.3  # in spacings; a larger offset rounds off small features
+
+
+def _means_by(groups: Indices, table: Floats) -> Floats:
+    return np.column_stack([np.bincount(groups, column) for column in table.T]) / np.bincount(groups)[:, None]
+
+
+def _planes(tree: Tree, given: Floats, positions: Indices | slice) -> tuple[Indices, Floats, Floats]:
+    """Return some points' neighbours, the rising variances of those, and normals of either sign."""
+    members = tree.nearest(tree.points[positions], min(_NEIGHBORS, len(given)))
+    variances, directions = np.linalg.eigh(sheet_covariances(tree.points, given, members))
+    return members, variances.clip(0), directions[:, :, 0]
+
+
+def resolved(tree: Tree, given: Floats, runner: Runner) -> tuple[Tree, Floats]:
+    """Average near points, as long as noise or scan lines make their neighbours blobs or lines and not sheets."""
+    fewer, theirs, allowed = tree, given, _BLURRED
+    while len(theirs) >= 200:
+        across, narrow, wide = _planes(fewer, theirs, fewer.sample(1000))[1].T
+        if np.mean((across > _SHEET * narrow) | (narrow < _SHEET * wide)) <= allowed:
+            return fewer, theirs
+        kept = thinned(fewer, len(theirs) // 2, runner)
+        seeds = Tree(fewer.points[kept], runner)
+        owners, leading = seeds.nearest(fewer.points, 1)[:, 0], theirs[kept[seeds.order]]
+        is_alike = (theirs * leading[owners]).sum(axis=1) >= 0  # the two sides of a wall stay apart
+        fewer = Tree(_means_by(owners[is_alike], fewer.points[is_alike]), runner)
+        theirs, allowed = leading[fewer.order], _CLEAR
+    return tree, given  # it was no blur, but features that are small at any scale
+
+
+def oriented_normals(tree: Tree, given: Floats, runner: Runner) -> tuple[Floats, Floats]:
+    """Return unit outward normals, and the spacing at each point. `given` has unit rows, or zeros where unknown."""
+    points, is_given = tree.points, np.asarray(given.any(axis=1))
+    found = runner.chunks(lambda part: _planes(tree, given, part), len(points), 4096, "finding normals")
+    members, variances, normals = map(np.concatenate, zip(*found, strict=True))
+    areas = np.pi * ((points[members[:, -1]] - points) ** 2).sum(axis=1, keepdims=True) / members.shape[1]
+    normals[is_given] = given[is_given]
+    signs, pieces = consistent_signs(members, neighbor_votes(points, normals, variances, members, is_given))
+
+    # Outside is where the given normals of a connected piece point, or else the side that makes its volume positive.
+    majority = np.bincount(pieces, signs * is_given) / np.bincount(pieces, is_given).clip(1)
+    rays, is_known = points - _means_by(pieces, points)[pieces], abs(majority) > _MAJORITY
+    rays[:, 2] += _LIFT * np.linalg.norm(rays, axis=1)
+    volumes = np.bincount(pieces, signs * (rays * normals * areas).sum(axis=1))
+    normals *= np.copysign(1, signs * np.where(is_known, majority, volumes)[pieces])[:, None]
+
+    # On the surface, the winding number is 1/2. It is -1/2 on a limb that is inside out, and 3/2 on such a cavity.
+    for _ in range(0 if is_known.all() else 5):
+        winding = Winding(tree.nodes, normals * areas).numbers(points)
+        errors = abs(winding - np.median(winding).clip(0, 0.5)).clip(0, 1)[members].mean(axis=1)
+        normals[(errors > _INVERTED) & ~is_known[pieces]] *= -1
+    return normals, np.sqrt(areas[:, 0])
+
+
+def near_samples(tree: Tree, normals: Floats, spacings: Floats) -> list[Floats]:
+    """Return places on and beside the surface, their signed distances, and the point that each belongs to."""
+    members, distances = tree.nearest_with_distances(tree.points, 2)
+    # Noise would put a steep slope between two very close points, so the later one is left out.
+    feet = np.flatnonzero((distances[:, 1] > _TOO_CLOSE * spacings) | (members[:, 1] > members[:, 0]))
+    found = [(tree.points[feet], np.zeros(len(feet)), feet)]
+    # One offset for each point, on alternate sides, is as accurate as two.
+    heights = np.resize([_OFFSET, -_OFFSET], len(feet)) * spacings[feet]
+    for _ in range(4):
+        places = tree.points[feet] + heights[:, None] * normals[feet]
+        nearest = tree.nearest(places, 1)[:, 0]
+        # The nearest point must see the place at about the same height, or another sheet is in the way.
+        is_clear = ((places - tree.points[nearest]) * normals[nearest]).sum(axis=1) / heights > 0.8
+        found.append((places[is_clear], heights[is_clear], feet[is_clear]))
+        feet, heights = feet[~is_clear], heights[~is_clear] / 2
+    return [np.concatenate(parts) for parts in zip(*found, strict=True)]
+
+
+def far_samples(tree: Tree, normals: Floats, spacings: Floats) -> tuple[Floats, Floats]:
+    """Return the middles of ever larger cells around the surface, and their signed distances."""
+    winding = Winding(tree.nodes, normals * spacings[:, None] ** 2)
+    on_surface = np.median(winding.numbers(tree.points[tree.sample(1000)]))  # from 0 if flat to 1/2 if closed
+    width, ring = 6 * np.median(spacings), np.argwhere(np.ones((3, 3, 3))) - 1
+    found: list[tuple[Floats, Floats]] = []
+    cells = (tree.points - tree.low) // width
+    while not found or width < (tree.high - tree.low).max():
+        cells = np.unique(cells, axis=0)
+        places = tree.low + (np.unique((cells[:, None] + ring).reshape(-1, 3), axis=0) + 0.5) * width
+        nearest, distances = tree.nearest_with_distances(places, 1)
+        side, distances = on_surface - winding.numbers(places), distances[:, 0]
+        # In a hole the side is in doubt, and the spline is left to fill it.
+        is_sure = (abs(side) > 0.25) & (distances > np.maximum(0.4 * width, 2 * spacings[nearest[:, 0]]))
+        found.append((places[is_sure], np.copysign(distances, side)[is_sure]))
+        cells, width = cells // 2, 2 * width
+    return np.vstack([places for places, _ in found]), np.concatenate([values for _, values in found])
