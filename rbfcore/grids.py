@@ -83,6 +83,10 @@ def to_xarray(
         With the axes reversed, as in (y, x), which is what plots and NetCDF readers expect.
         Vector values add a last dimension, "component".
 
+    See Also
+    --------
+    rbfcore.fit : Make the model.
+
     Examples
     --------
     >>> import rbfcore

@@ -50,6 +50,14 @@ class RBFRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     feature_names_in_ : ndarray of str
         Only if the features had names.
 
+    See Also
+    --------
+    rbfcore.fit : The meaning of each parameter.
+
+    Notes
+    -----
+    NaN is an error, as elsewhere in scikit-learn. To leave out missing values, pass a masked array.
+
     Examples
     --------
     >>> import numpy as np

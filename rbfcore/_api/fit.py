@@ -40,29 +40,32 @@ def fit(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Model:
-    """Fit a smooth function to scattered data, choosing by cross-validation whatever is not given.
+    """Fit a smooth function to scattered data, choosing from the data whatever is not given.
 
     Parameters
     ----------
     points : (N, d) array_like
-        In one dimension, (N,) will do. Repeated sites are merged. A table's names and units are remembered, and
-        (x, y, ...) may hold an array for each axis. Dates and durations count in seconds.
+        The places where the values are known. In one dimension, (N,) will do. It may be a table, whose names and
+        units are remembered, or a tuple (x, y, ...) with an array for each axis. Dates and durations count in
+        seconds. Repeated sites are merged.
     values : (N, ...) array_like
-        Real or complex. Each column has its own gaps, and its own choices unless it is like the others.
+        The real or complex values at the points. Each column gets its own choices, unless it is like the others.
     method : {"auto", "patches", "dense", "local", "compact", "flat", "variable_shape"}
-        "auto" is "dense" for small data, then "patches" in up to five dimensions (three with a given kernel)
-        and "local" beyond.
+        How the equations are solved. "auto" is "dense" for small data. For large data it is "patches" in up to
+        five dimensions (three with a given kernel), and "local" beyond.
     kernel : str or rbfcore.kernels.Kernel
+        The radial basis function, such as "linear", "thin_plate", "cubic", "quintic" or "gaussian".
         "auto" chooses among the polyharmonic splines, the Matérn kernels, the inverse quadratic and the Gaussian,
         and uses rougher kernels wherever the data do not support its choice. A kernel without `epsilon` has it chosen.
     degree : int or "auto"
-        Of the added polynomial; -1 for none. With a given kernel, "auto" is the least that it needs, and
-        at least 0.
+        The degree of the added polynomial, or -1 for none. With a given kernel, "auto" is the least that it
+        needs, and at least 0.
     smoothing : float, (N,) array_like or "auto"
-        Added to the diagonal, in the units of the points as in SciPy; 0 passes through the data.
-        With kernel="auto", a point that a huge amount switches off is left out, as a masked one is.
+        How far the model may miss the values. With 0, the default, it passes through them. For noisy data, use
+        "auto". A number is added to the diagonal of the system, as in SciPy. With kernel="auto", a point with
+        a very large smoothing, such as 1e20, is ignored.
     neighbors : int, optional
-        The points in a patch, or in the stencil of "local"; at most 1,024.
+        The number of points in a patch, or in the stencil of "local"; at most 1,024.
     rescale : bool
         Give each axis a range of 1 before measuring distances.
     geographic : bool
@@ -71,7 +74,8 @@ def fit(
     period : sequence of float or None, optional
         For each axis, the length after which the function repeats. Points and targets may lie in any period.
     anisotropy : "auto", bool or (d, d) array_like
-        The A of the distance ‖A(x − y)‖, after any rescaling; it is scaled to determinant 1. "auto" learns it
+        For data that change faster in some directions than in others. It is the matrix A in the distance
+        ‖A(x − y)‖, which applies after any rescaling and is scaled to determinant 1. "auto" learns it
         if `kernel` is "auto" and `smoothing` is 0 or "auto", and uses it if it clearly wins. True does so
         with any kernel and smoothing, and False never.
     log_axes : "auto", False or (d,) bools
@@ -79,8 +83,8 @@ def fit(
         positive axes wherever the kernel and the anisotropy are learned, and keeps it if it clearly wins.
         Below the smallest datum the logarithm goes on as a straight line, so every target has a value.
     limits : (low, high), optional
-        Results are clipped to them, and have derivatives of 0 where they are. Either may be None.
-        Values outside them are an error.
+        Bounds to which results are clipped; either may be None. Derivatives are 0 where a result is clipped.
+        Values outside the bounds are an error.
     transform : {None, "log"}
         "log" fits the logarithm of values that must be positive. All results are in the values' own units.
     outliers : {"warn", "omit", "keep"}
@@ -97,6 +101,7 @@ def fit(
     Returns
     -------
     Model
+        The fitted function. Call it at any targets, and print it to see what was chosen.
 
     Warns
     -----
@@ -104,14 +109,36 @@ def fit(
         If there are outliers, repeated sites disagree, one axis dwarfs another, the kernel does not suit
         the spacing, or the fit predicts no better than the values' mean.
 
+    See Also
+    --------
+    interpolate : Fit and evaluate in one call.
+    Model : What you can do with the result.
+    approximate : Fit by least squares, with fewer centers than points.
+    weights : A sparse matrix, for many sets of values at the same points.
+
+    Notes
+    -----
+    The model is a sum of one kernel φ, centered on each point xⱼ, and a polynomial p::
+
+        s(x) = Σⱼ cⱼ φ(‖x − xⱼ‖) + p(x),   with   s(xᵢ) + λᵢcᵢ = fᵢ,
+
+    where f are the values and λ is the smoothing. Large data are fitted in overlapping patches, which are blended
+    smoothly [1]_.
+
+    The splines are compared by their leave-one-out residuals [2]_. The other kernels, the anisotropy, the logarithmic
+    axes and the smoothing are proposed by a restricted likelihood [3]_, which on large data is summed over a sample
+    of blocks [4]_. They are kept if they predict well too.
+
     References
     ----------
     .. [1] H. Wendland, "Fast evaluation of radial basis functions: methods based on partition of unity", in
        Approximation Theory X, Vanderbilt University Press, 2002, 473–483.
     .. [2] S. Rippa, "An algorithm for selecting a good value for the parameter c in radial basis function
        interpolation", Adv. Comput. Math. 11 (1999), 193–210.
-    .. [3] A. V. Vecchia, "Estimation and model identification for continuous spatial processes",
-       J. R. Stat. Soc. B 50 (1988), 297–312.
+    .. [3] A. R. Gilmour, R. Thompson and B. R. Cullis, "Average information REML: an efficient algorithm for
+       variance parameter estimation in linear mixed models", Biometrics 51 (1995), 1440–1450.
+    .. [4] C. Varin, N. Reid and D. Firth, "An overview of composite likelihood methods", Statist. Sinica 21
+       (2011), 5–42.
 
     Examples
     --------

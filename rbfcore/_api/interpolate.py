@@ -65,6 +65,16 @@ def interpolate(
     ndarray
         With the targets' leading shape, then that of one value.
 
+    See Also
+    --------
+    fit : Keep the model, for error bars or for more targets.
+    rbfcore.distributed.interpolate : The same for data that do not fit in memory.
+
+    Notes
+    -----
+    Large data are fitted in patches [1]_, and kernels are compared by their leave-one-out residuals [2]_, as in `fit`.
+    Unlike SciPy's ``griddata``, this extrapolates outside the convex hull of the points.
+
     References
     ----------
     .. [1] H. Wendland, "Fast evaluation of radial basis functions: methods based on partition of unity", in

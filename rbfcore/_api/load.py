@@ -38,6 +38,10 @@ def load(path: str | os.PathLike[str]) -> Model:
     ValueError
         If the file is truncated, damaged or inconsistent, is not a model, or has a newer format.
 
+    See Also
+    --------
+    Model.save : Write such a file.
+
     Examples
     --------
     >>> import pathlib, tempfile, rbfcore

@@ -58,6 +58,10 @@ def thin(
     (n,) ndarray of int
         The rows kept, rising.
 
+    See Also
+    --------
+    approximate : Fit all the points with kernels on such a subset.
+
     References
     ----------
     .. [1] M. S. Floater and A. Iske, "Thinning algorithms for scattered data interpolation", BIT 38 (1998),

@@ -44,9 +44,9 @@ def select_shape(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Kernel:
-    """Choose a kernel's shape parameter by leave-one-out cross-validation [1]_.
+    """Choose a kernel's shape parameter by leave-one-out cross-validation.
 
-    Up to 1,000 points are judged by their dense interpolant, and more by a sample of subdomains.
+    Up to 1,000 points are judged by their dense interpolant [1]_, and more by a sample of subdomains.
     A shape so flat that rounding would stop the fit from passing through the data is avoided.
 
     Parameters
@@ -65,6 +65,11 @@ def select_shape(
     Returns
     -------
     rbfcore.kernels.Kernel
+
+    See Also
+    --------
+    loocv : The residuals for one shape.
+    fit : It chooses the shape itself if the kernel has none.
 
     References
     ----------
@@ -97,10 +102,10 @@ def loocv(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Values:
-    """Return the leave-one-out residuals of the dense interpolant, by Rippa's formula [1]_.
+    """Return the leave-one-out residuals of the dense interpolant, by Rippa's formula.
 
     The residual at point i is cᵢ / (M⁻¹)ᵢᵢ, where M is the interpolation matrix with its polynomial block and
-    c the kernels' coefficients. So one factorisation serves all the points.
+    c the kernels' coefficients. So one factorisation serves all the points [1]_.
 
     Parameters
     ----------
@@ -115,8 +120,13 @@ def loocv(
     Returns
     -------
     (N, ...) ndarray
-        Each value less its estimate from the other points. NaN for a value that was dropped, or that alone
+        Each value minus its estimate from the other points. NaN for a value that was dropped, or that alone
         determines a term of the polynomial.
+
+    See Also
+    --------
+    Model : Its ``loo_residuals`` are those of a fit of any size.
+    select_shape : Find the shape with the least residuals.
 
     References
     ----------

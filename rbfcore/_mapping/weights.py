@@ -85,6 +85,21 @@ def weights(
         With the rows that are not exact on the polynomials of the degree. Near a curve or surface, a value
         need only be exact on the polynomials along it. Also if most rows of values magnify errors hundreds of times.
 
+    See Also
+    --------
+    fit : A smooth function of one set of values.
+    collocate : Solve a boundary value problem in one call.
+
+    Notes
+    -----
+    Each row holds the weights w with which the operator L is exact at its target t, for the kernel φ centered on each
+    point xᵢ of the stencil and for each polynomial p of the degree::
+
+        Σⱼ wⱼ φ(‖xⱼ − xᵢ‖) + q(xᵢ) = Lφ(‖t − xᵢ‖),     Σⱼ wⱼ p(xⱼ) = Lp(t),
+
+    where the polynomial q is a Lagrange multiplier. The weights do not depend on any values, so one matrix serves every
+    field on the same points. The estimate jumps slightly wherever the nearest points change.
+
     Examples
     --------
     >>> import numpy as np, rbfcore

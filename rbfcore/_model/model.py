@@ -36,7 +36,9 @@ def _read_only(array: Any) -> Any:
 
 
 class Model:
-    """A fitted function. Get one from `fit`, `approximate`, `adapt`, `collocate` or `load`.
+    """A fitted function, which you call at any targets.
+
+    Get one from `fit`, `approximate`, `adapt`, `collocate` or `load`.
 
     A model never changes, can be pickled, and can be called from many threads at once.
     Printing it shows what was chosen. Where columns of values have their own choices, it shows them all,
@@ -45,10 +47,13 @@ class Model:
     Attributes
     ----------
     method : str
+        How the equations were solved, such as "dense" or "patches".
     kernel : rbfcore.kernels.Kernel
+        The radial basis function, with its shape.
     degree : int
-        Of the added polynomial; -1 for none.
+        The degree of the added polynomial, or -1 for none.
     smoothing : float or (N,) ndarray
+        The amount that was given or chosen. It is 0 if the model passes through the data.
     anisotropy : (d, d) ndarray or None
         The A of the distance ‖A(x − y)‖, after any rescaling, with determinant 1; None if isotropic.
     log_axes : tuple of bool
@@ -58,7 +63,7 @@ class Model:
     outliers : ndarray of int
         The rows in which `fit` found outliers, ascending.
     loo_residuals : (N, ...) ndarray
-        Each value less the prediction that is made without its point, in the rows, shape and units of the values.
+        Each value minus the prediction that is made without its point, in the rows, shape and units of the values.
         It is NaN in rows that were not used, and rows at one point share the residual of their mean.
         Computed on first use.
     loo_error : float or None
@@ -69,6 +74,11 @@ class Model:
         Computed on first use.
     history : tuple
         The rounds of `adapt`, each with `size`, `error`, `condition`, `added` and `removed`; else empty.
+
+    See Also
+    --------
+    fit : Make a model from scattered data.
+    rbfcore.grids.to_xarray : Evaluate a model on a regular grid.
 
     Examples
     --------
@@ -284,11 +294,10 @@ class Model:
         )
 
     def std(self, targets: ArrayLike, *, threads: int | None = None, progress: bool | None = None) -> Floats:
-        """Return the standard deviation of the function less a new measurement at the targets.
+        """Return the standard error of the prediction at each target, including measurement noise.
 
-        It includes the noise. It is the kriging error at each target, calibrated by the leave-one-out residuals
-        nearby. A target costs several times as much as in a call of the model, and the first call also computes
-        those residuals. At a point that the fit passes through, it is 0.
+        About 95% of new measurements should lie within two standard errors of the model. At a point that the fit
+        passes through, it is 0.
 
         Parameters
         ----------
@@ -305,6 +314,15 @@ class Model:
         ------
         ValueError
             Unless the method is "dense", "patches", "local" or "compact".
+
+        Notes
+        -----
+        It is the kriging error from the points around each target, scaled to agree with the leave-one-out residuals
+        nearby. It can be too small for a feature that lies wholly between the points, or for a factorial design with
+        two levels. It can be too large for a field that is nearly a polynomial.
+
+        The first call prepares those residuals, which takes from half to about twice as long as the fit did. After
+        that, a target costs about four to twelve times as much as in a call of the model.
 
         Examples
         --------
@@ -333,7 +351,7 @@ class Model:
         ----------
         values : (N, ...) array_like
             One row for each point first given. Rows that were dropped then, outliers apart, are ignored.
-            If the first values had gaps in some columns only, these may have gaps anywhere.
+            If the first values were missing in some columns only, these may be missing anywhere.
         threads, progress
             As in a call of the model.
 

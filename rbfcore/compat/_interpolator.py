@@ -91,6 +91,10 @@ class RBFInterpolator:
     RBFWarning
         If repeated points without smoothing have different values, which are then averaged.
 
+    See Also
+    --------
+    rbfcore.fit : Choose the kernel from the data, and get derivatives and error bars.
+
     Examples
     --------
     >>> from rbfcore.compat import RBFInterpolator

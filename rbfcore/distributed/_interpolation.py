@@ -97,6 +97,10 @@ def interpolate(
     RBFWarning
         When the result is computed, once for all the tiles; and in the call, if the workers are too small.
 
+    See Also
+    --------
+    rbfcore.interpolate : The faster way, for data that fit in memory.
+
     Examples
     --------
     >>> import dask.array as da, rbfcore

@@ -76,6 +76,15 @@ def adapt(
     RBFWarning
         If it has to stop with an error above `refine`, as at a jump.
 
+    See Also
+    --------
+    fit : For values that are already known.
+
+    Notes
+    -----
+    The error is known only at the test points, so a feature that the first round misses is never found.
+    Make `start` large enough to touch the narrowest one.
+
     References
     ----------
     .. [1] T. Aboiyar and S. T. Swem, "A parameter-free adaptive method for radial basis function

@@ -83,6 +83,19 @@ def approximate(
     RBFWarning
         If one axis dwarfs another, the centers outnumber the sites, or the kernel does not suit their spacing.
 
+    See Also
+    --------
+    fit : Pass through the data, or smooth them with a center on every point.
+    thin : Choose evenly spread centers.
+
+    Notes
+    -----
+    With the kernel φ on the centers ξⱼ, a polynomial p and the weights w, the model is the one that minimises::
+
+        Σᵢ wᵢ |Σⱼ cⱼ φ(‖xᵢ − ξⱼ‖) + p(xᵢ) − fᵢ|².
+
+    Nothing holds it down where there are no data.
+
     References
     ----------
     .. [1] Z. Majdisova and V. Skala, "A new radial basis function approximation with reproduction", CGVCVIP

@@ -98,6 +98,15 @@ def collocate(
     RBFWarning
         If the solution misses the equations, or the problem is nearly singular.
 
+    See Also
+    --------
+    weights : Sparse operators, from which to build a solver of your own.
+
+    Notes
+    -----
+    The solution is a sum of kernels that satisfies the equation at each interior point, and the condition at each
+    boundary point. Too few points cannot be detected, so check a result against one from more points.
+
     Examples
     --------
     >>> import numpy as np, rbfcore

@@ -45,7 +45,7 @@ def implicit(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> ImplicitSolution:
-    """Interpolate by the implicit local method of Yao, Duo, Chen and Shen [1]_.
+    """Interpolate by the implicit local method of Yao, Duo, Chen and Shen.
 
     Each data point is written as a local interpolant of the points around it, and the values at the
     targets are the least-squares solution of the sparse system that results. It suits smooth data without
@@ -84,6 +84,16 @@ def implicit(
     -----
     RBFWarning
         If some results are further from a plain local fit than the data's roughness explains.
+
+    See Also
+    --------
+    interpolate : For any targets, and for noisy data.
+    ImplicitSolution : The result, with its system and derivatives.
+
+    Notes
+    -----
+    Each data point is written as an interpolant of its neighbours, among which are targets. That gives one sparse
+    equation for each point, and their least-squares solution is the values at the targets [1]_.
 
     References
     ----------
