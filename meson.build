@@ -2,6 +2,13 @@ project(
   'rbfcore',
   'c',
   'cython',
+  # The version is written only in the package's __init__.py.
+  version: run_command(
+    find_program('python3'),
+    '-c', 'import sys; print(open(sys.argv[1], "rb").read().decode().split("__version__ = ")[1].split()[0][1:-1])',
+    files('rbfcore/__init__.py'),
+    check: true,
+  ).stdout().strip(),
   meson_version: '>=1.3',
   default_options: ['buildtype=release', 'c_std=gnu11'],
 )

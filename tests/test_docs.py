@@ -1,5 +1,7 @@
 """The worked examples and the code in the README and the manual, run as a user would."""
 
+import importlib.metadata
+import os
 import re
 import subprocess
 import sys
@@ -13,23 +15,40 @@ import rbfcore
 from rbfcore import franke
 
 ROOT = Path(__file__).resolve().parents[1]
-# The page on Dask needs a cluster, so the cluster's tests run it.
+# The page on Dask needs a cluster, so the cluster's tests run it. The tutorial has a test of its own.
 PAGES = [
     page.name
     for page in sorted((ROOT / "docs").glob("*.md"))
-    if b"```python" in page.read_bytes() and page.name != "dask.md"
+    if b"```python" in page.read_bytes() and page.name not in ("dask.md", "tutorial.md")
 ]
 
 
 # Old Matplotlib calls pyparsing by names that it has since deprecated.
 NOISY = "matplotlib._fontconfig_pattern", "matplotlib._mathtext", "pyparsing.util"
 WARNINGS = ["-Werror", *(f"-Wignore::DeprecationWarning:{module}" for module in NOISY)]
+WARNINGS.append("-Wignore:FigureCanvasAgg is non-interactive")  # plt.show(), with no window to open
 
 
 def run(arguments, folder):
-    done = subprocess.run([sys.executable, *WARNINGS, *arguments], cwd=folder, capture_output=True, text=True)
+    command, settings = [sys.executable, *WARNINGS, *arguments], {"MPLBACKEND": "agg", "PYTHONUTF8": "1"}
+    done = subprocess.run(
+        command, cwd=folder, env=os.environ | settings, capture_output=True, encoding="utf-8"
+    )
     assert done.returncode == 0, done.stderr
     assert done.stdout
+    return done.stdout
+
+
+def assert_shown(printed, page):
+    """The page's blocks of text have the same words, and nearly the same numbers."""
+    shown = "".join(re.findall(r"```text\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL))
+    number, hint = (
+        re.compile(r"-?\d+\.?\d*(?:e[-+]\d+)?"),
+        "run python docs/refresh.py, and read the page again",
+    )
+    assert number.sub("#", printed).split() == number.sub("#", shown).split(), hint
+    found, stated = (np.array(number.findall(text), float) for text in (printed, shown))
+    np.testing.assert_allclose(found, stated, rtol=0.02, err_msg=hint)
 
 
 @pytest.mark.parametrize(
@@ -41,7 +60,23 @@ def test_example(script, tmp_path):
 
 @pytest.mark.parametrize("in_checkout", [False, True])
 def test_readme(in_checkout, code_of, tmp_path):
-    run(["-c", code_of("README.md")], ROOT if in_checkout else tmp_path)
+    assert_shown(run(["-c", code_of("README.md")], ROOT if in_checkout else tmp_path), "README.md")
+
+
+def test_tutorial(code_of, tmp_path):
+    assert_shown(run(["-c", code_of("docs/tutorial.md")], tmp_path), "docs/tutorial.md")
+
+
+@pytest.mark.parametrize("page", ["tutorial.md", "gmt.md"])
+def test_commands(page, tmp_path):
+    table = np.column_stack([10 * INNER, franke.F1(INNER)])
+    np.savetxt(tmp_path / "data.xyz", table)
+    np.savetxt(tmp_path / "survey.csv", table * 100, delimiter=",", header="x,y,height", comments="")
+    (line,) = re.findall(
+        r"^rbfcore (interpolate .+)", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.MULTILINE
+    )
+    subprocess.run([sys.executable, "-m", "rbfcore", *line.split()], cwd=tmp_path, check=True)
+    assert len(list(tmp_path.glob("*.nc"))) == 1
 
 
 def wave(points):
@@ -61,6 +96,7 @@ RESULTS = {
     "format.md": lambda left: [(left.model(1000 * INNER), wave(1000 * INNER), 1e-3)],
     "harness.md": lambda left: [(np.array(left.table["error"]), 0, 1.5 * np.array(left.table["paper"]))],
     "implicit.md": lambda left: [(left.solution.values, franke.F1(left.targets), 1e-5)],
+    "kriging.md": lambda left: [(left.estimate, np.sin(left.X / 20) + np.cos(left.Y / 30), 0.3)],
     "solvers.md": lambda left: [
         (left.ddx @ left.u, np.cos(2 * np.pi * left.nodes[:, 0]), 1e-3),
         (left.ddy @ left.u, 2 * left.nodes[:, 1], 1e-3),
@@ -103,8 +139,32 @@ def test_links_lead_somewhere():
             assert not anchor or anchor in anchors(target), f"{page.name} links to {name}#{anchor}"
 
 
+def test_every_page_is_in_one_table_of_contents():
+    sections = [
+        ROOT / "docs" / f"{name}.md" for name in ("index", "learning", "how-to", "explanation", "reference")
+    ]
+    text = "".join(section.read_text(encoding="utf-8") for section in sections)
+    listed = re.findall(r"^\| \[.+?\]\(([\w-]+\.md)\) \|", text, re.MULTILINE)
+    assert sorted(["index.md", *listed]) == sorted(page.name for page in (ROOT / "docs").glob("*.md"))
+
+
+def test_the_contributors_page_has_every_layer():
+    page = (ROOT / "docs" / "contributing.md").read_text(encoding="utf-8")
+    rows = " ".join(re.findall(r"^\| (`.+?) \|", page, re.MULTILINE))
+    layers = [
+        path.name for path in (ROOT / "rbfcore").iterdir() if not path.name.startswith(("__", "py.", "."))
+    ]
+    assert [name for name in layers if f"`{name}`" not in rows] == []
+
+
+def test_the_version_is_that_of_the_installed_package():
+    assert importlib.metadata.version("rbfcore") == rbfcore.__version__
+
+
 def test_the_contributors_page_names_real_files():
-    files = [path.as_posix() for top in ("rbfcore", "src", "tests") for path in (ROOT / top).rglob("*")]
+    files = [
+        path.as_posix() for top in ("rbfcore", "src", "tests", "docs") for path in (ROOT / top).rglob("*")
+    ]
     page = (ROOT / "docs" / "contributing.md").read_text(encoding="utf-8")
     names = re.findall(r"`(\w[\w/]*\.(?:py|h)|\w+(?:/\w+)+)`", page)
     assert names and [name for name in names if not any(file.endswith(f"/{name}") for file in files)] == []

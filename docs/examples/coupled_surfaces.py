@@ -1,7 +1,14 @@
-"""Exchange displacements and forces between two meshes of one panel, as in fluid-structure coupling."""
+"""
+Coupling a fluid to a structure
+===============================
 
+A fluid solver and a structural solver each have their own mesh of one panel. At every step the displacements go from
+the solid to the fluid, and the forces come back. ``weights`` builds a sparse matrix for each direction. With
+``conservative=True``, the total force and the work are the same on both meshes.
+"""
+
+import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib.figure import Figure
 
 import rbfcore
 
@@ -31,12 +38,12 @@ print(f"work        {forces @ moves:.12f} on the fluid, {loads @ bending(solid):
 assert error < 0.01
 assert np.allclose([loads.sum(), loads @ bending(solid)], [forces.sum(), forces @ moves], rtol=1e-12, atol=0)
 
-figure = Figure(figsize=(7, 2.8), layout="constrained")
+figure = plt.figure(figsize=(9, 3.6), layout="constrained")
 pictures = (
-    (fluid, moves, 10, "Displacement, on the fluid's nodes"),
-    (solid, loads, 60, "Force, on the solid's"),
+    (fluid, moves, 18, "Displacement, on the fluid's nodes"),
+    (solid, loads, 110, "Force, on the solid's"),
 )
 for axes, (nodes, field, size, title) in zip(figure.subplots(1, 2), pictures, strict=True):
     figure.colorbar(axes.scatter(*nodes.T[:2], c=field, s=size, marker="s", linewidths=0))
     axes.set(title=title, aspect="equal", xticks=[0, 1], yticks=[0, 1])
-figure.savefig("coupled_surfaces.png", dpi=80)
+plt.show()

@@ -1,5 +1,13 @@
-"""Grid a noisy survey flown along lines, and mask what lies far from them."""
+"""
+Gridding an airborne survey
+===========================
 
+An aircraft measures the magnetic field along lines, so the readings are dense in one direction and sparse in the
+other. They are noisy too, and nobody flew over the town. We smooth the noise, make a grid, and blank the nodes that are
+far from any reading. The survey is invented, so the grid can be checked against the truth.
+"""
+
+import matplotlib.pyplot as plt
 import numpy as np
 
 import rbfcore
@@ -22,6 +30,11 @@ points = np.column_stack([500_000 + along, 7_000_000 + line + 30 * np.sin(along 
 points = points[np.hypot(points[:, 0] - 508_000, points[:, 1] - 7_006_500) > 900]
 readings = anomaly(*points.T) + rng.normal(size=len(points))
 
+# %%
+# Fit and grid
+# ------------
+# ``max_distance`` leaves NaN at the nodes that are over 200 m from all the readings.
+
 model = rbfcore.fit(points, readings, smoothing="auto")
 print(model)
 
@@ -31,5 +44,18 @@ print(f"{grid.sizes['east']} x {grid.sizes['north']} nodes, of which {int(grid.i
 print(f"root mean square error: {error:.2f} nT")
 assert error < 0.5, "the grid should be much closer to the truth than a reading is"
 
-# grid.to_netcdf("anomaly.nc") saves it, and grid.plot() draws it. From a file, the same job is:
-#   rbfcore interpolate survey.csv --smoothing auto --spacing 50 --max-distance 200 -o anomaly.nc --plot anomaly.png
+# %%
+# Draw the grid
+# -------------
+# ``grid.to_netcdf("anomaly.nc")`` would save it. For data in a file, the command does the whole job:
+#
+# .. code-block:: sh
+#
+#    rbfcore interpolate survey.csv --smoothing auto --spacing 50 --max-distance 200 -o anomaly.nc --plot anomaly.png
+
+figure, axes = plt.subplots(figsize=(7.5, 5), layout="constrained")
+grid.plot(ax=axes, cbar_kwargs={"label": "anomaly (nT)"})
+axes.plot(*points.T, ",", color="black", alpha=0.3)
+axes.set(xlabel="east (m)", ylabel="north (m)", aspect="equal", facecolor="silver")
+axes.ticklabel_format(style="plain", useOffset=False)
+plt.show()

@@ -1,9 +1,16 @@
-"""Step heat flow in time on the nodes of a scikit-fem mesh, and compare with that library's own solution."""
+"""
+Heat flow with an insulated wall
+================================
 
+``weights`` turns any set of nodes into sparse matrices for derivatives, which is known as RBF-FD. Here they step the
+heat equation in time, with three cold walls and an insulated one. The nodes come from a scikit-fem mesh, so we can
+compare the result with that library's finite elements.
+"""
+
+import matplotlib.pyplot as plt
 import numpy as np
 import scipy.sparse as sparse
 import skfem
-from matplotlib.figure import Figure
 from scipy.sparse.linalg import splu
 from skfem.models import laplace, mass
 
@@ -50,10 +57,13 @@ difference = heat - reference[basis.nodal_dofs[0]]
 print(f"largest difference from scikit-fem: {abs(difference).max() / heat.max():.1e} of the peak")
 assert abs(difference).max() < 1e-4 * heat.max()
 
-figure = Figure(figsize=(7, 2.8), layout="constrained")
+figure = plt.figure(figsize=(9, 3.6), layout="constrained")
 for axes, field, title in zip(
-    figure.subplots(1, 2), (heat, difference), ("Temperature at t = 0.04", "Less scikit-fem's"), strict=True
+    figure.subplots(1, 2),
+    (heat, difference),
+    ("Temperature at t = 0.04", "Difference from scikit-fem"),
+    strict=True,
 ):
     figure.colorbar(axes.tricontourf(*mesh.p, mesh.t.T, field, levels=10, cmap="inferno"))
     axes.set(title=title, aspect="equal", xticks=[0, 1], yticks=[0, 1])
-figure.savefig("insulated_wall.png", dpi=80)
+plt.show()

@@ -1,7 +1,13 @@
-"""Move a mesh with a foil that pitches and rises inside a fixed outer boundary, and check that no cell folds."""
+"""
+Moving a mesh with its boundary
+===============================
 
+When a body moves in a flow simulation, the mesh around it must follow without folding. We fit the displacements of the
+moving foil and of the fixed outer boundary together, and evaluate the fit at all the other nodes.
+"""
+
+import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib.figure import Figure
 
 import rbfcore
 
@@ -29,9 +35,9 @@ ratios = areas(moved) / areas(mesh)
 print(f"the cells keep from {ratios.min():.2f} to {ratios.max():.2f} of their area")
 assert ratios.min() > 0.5
 
-figure = Figure(figsize=(7, 2.8), layout="constrained")
+figure = plt.figure(figsize=(9, 3.6), layout="constrained")
 for axes, nodes, title in zip(figure.subplots(1, 2), (mesh, moved), ("At rest", "Moved"), strict=True):
     axes.plot(*nodes.T, *nodes.transpose(2, 0, 1), color="gray", linewidth=0.4)
     axes.fill(*nodes[0].T)
     axes.set(title=title, aspect="equal", xlim=(-1.5, 1.5), ylim=(-1, 1.1), xticks=[], yticks=[])
-figure.savefig("mesh_motion.png", dpi=80)
+plt.show()

@@ -1,4 +1,4 @@
-name: Wheels
+name: Checks
 
 on:
   push:
@@ -15,6 +15,36 @@ concurrency:
   cancel-in-progress: true
 
 jobs:
+  check:
+    name: ${{ matrix.name }}
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - name: lint
+            run: ruff check . && ruff format --check . && python -m mypy && cython-lint src
+          - name: tests
+            run: pytest --numprocesses=auto --dist=loadfile
+          - name: site
+            run: sphinx-build -W --keep-going docs site && RBFCORE_SITE=site pytest tests/test_site.py
+    runs-on: ubuntu-latest
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.11"
+      - run: python -m pip install ".[test,lint,docs]" pytest-xdist
+      - run: ${{ matrix.run }}
+      - if: matrix.name == 'site'
+        uses: actions/upload-artifact@v6
+        with:
+          name: site
+          path: site
+          if-no-files-found: error
+
   wheel:
     strategy:
       fail-fast: false
