@@ -1,6 +1,7 @@
 """From checked data to one field: the choice of method, selection, the solve and its checks."""
 
 import dataclasses
+import functools
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from rbfcore._geometry.periodic import PeriodicBox
 from rbfcore._methods.guard.labelling import guard
 from rbfcore._methods.patches.approximant import least_patch
 from rbfcore._methods.periodic import Cell, Periodic, PeriodicField, margins_for
+from rbfcore._methods.patches.sheets import OnSurface
 from rbfcore._methods.trend import WithTrend
 from rbfcore._model.approximant import Approximant, Guardable
 from rbfcore._model.data_range import DataRange
@@ -161,6 +163,15 @@ def _frozen(selection: Selection, method: str, runner: Runner) -> Choice:
 
 def solve(sites: Sites, choice: Choice, request: Request, runner: Runner) -> Approximant:
     """Return the method's fit, guarded if its kernel was chosen."""
+    is_free = request.chooses_degree and request.neighbors is None and sites.smoothing is None
+    if is_free and choice.method == "patches" and sites.tree.is_surface:
+        return OnSurface.fit(
+            sites, choice, functools.partial(_solve_in_space, sites, choice, request), runner
+        )
+    return _solve_in_space(sites, choice, request, runner)
+
+
+def _solve_in_space(sites: Sites, choice: Choice, request: Request, runner: Runner) -> Approximant:
     fitted = METHODS[choice.method].fit(sites, choice, runner)
 
     def misses(most: float) -> bool:

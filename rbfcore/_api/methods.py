@@ -9,6 +9,7 @@ from rbfcore._methods.flat.approximant import Flat
 from rbfcore._methods.guard.approximant import Guarded
 from rbfcore._methods.local import Local
 from rbfcore._methods.patches.approximant import Patches
+from rbfcore._methods.patches.sheets import OnSurface
 from rbfcore._methods.trend import WithTrend
 from rbfcore._methods.variable_shape import VariableShape
 from rbfcore._model.approximant import Approximant, Guardable, Interpolant
@@ -40,6 +41,10 @@ def restore_approximant(method: str, stored: Stored, sites: int, dimension: int,
         stored.require(isinstance(approximant, Guardable), f"method {method!r} has no guard")
         assert isinstance(approximant, Guardable)
         approximant = Guarded.around(approximant, stored.part("guard"))
+    if stored.has("sheets"):
+        approximant = OnSurface.around(
+            approximant, stored.floats("values", sites, columns), stored.part("sheets")
+        )
     if stored.has("trend"):
         members = stored.part("trend").indices("members", None, below=sites)
         trend = restore_approximant(

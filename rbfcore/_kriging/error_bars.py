@@ -95,7 +95,7 @@ class ErrorBars:
         drawn = draw_pool(len(self.values))
         pool = Pool(self.fit.centers[drawn], self.values[drawn], self._noise[drawn])
         kernel, nugget, *_ = likeliest(pool, Request(auto_smoothing=True), self.fit.kernel.spline_power)
-        size = float(np.linalg.norm(spread_of(pool.points)))
+        size = float(np.linalg.norm(spread_of(pool.points))) or 1.0
         kernel = kernel or Matern(1 / size, 0.5)
         if kernel.epsilon is None or kernel.spline_power <= 3 or nugget > tuning.STD_EXACT:
             return kernel, kernel, nugget

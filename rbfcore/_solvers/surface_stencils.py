@@ -19,7 +19,7 @@ from rbfcore._solvers.subdomains import LocalSystems
 from rbfcore._util.arrays import Floats, Indices, Mask
 from rbfcore.kernels import Polyharmonic
 
-_THIN = 0.2  # a stencil's spread across the surface, over its least along it
+THIN = 0.2  # a stencil's spread across the surface, over its least along it
 _LARGE_LEBESGUE = 10.0
 
 
@@ -70,7 +70,7 @@ def surface_weights(
 def _planes(offsets: Floats, rank: int) -> tuple[Floats, Mask]:
     """Return the axes of the plane that fits each cloud, and which clouds bend too far out of it."""
     spreads, axes = principal_axes(offsets)
-    return axes[:, -rank:], spreads[:, -rank - 1] > _THIN * spreads[:, -rank]
+    return axes[:, -rank:], spreads[:, -rank - 1] > THIN * spreads[:, -rank]
 
 
 def _are_folded(offsets: Floats, planes: Floats) -> Mask:

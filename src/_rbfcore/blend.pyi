@@ -21,6 +21,7 @@ class Blend:
         kernel_part: NDArray[Any],
         polynomial_part: NDArray[Any],
         owners: NDArray[Any] | None = None,
+        frames: NDArray[Any] | None = None,
     ) -> None: ...
     def evaluate(
         self,
@@ -28,5 +29,6 @@ class Blend:
         partials: NDArray[Any],
         out: NDArray[Any],
         rows: NDArray[Any] | None = None,
+        shares: NDArray[Any] | None = None,
     ) -> None: ...
     def reaches(self, targets: NDArray[Any], out: NDArray[Any]) -> None: ...

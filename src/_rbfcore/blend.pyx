@@ -11,12 +11,18 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memset
 
 from .cover cimport Cell, Cover
+from .sheets cimport project
 from .space cimport Scratch, Space, lanes, rbf_domain, rbf_partial, rbf_space
 from .tree cimport square_between
 
 cdef double PEAK = 2.5
 cdef double OUTER_START = 0.6  # in half-widths of the box, whose middle half holds the data
 cdef double OUTER_DELAY = 0.64
+cdef double FADED = 0.01  # a sum of weights below which sheets leave a share to another fit; a cell's corner has more
+
+# The value and the derivatives in a sheet's plane: along u and v, and then uu, uv and vv.
+cdef int32_t IN_PLANE[12]
+IN_PLANE[:] = [-1, -1, 0, -1, 1, -1, 0, 0, 0, 1, 1, 1]
 
 cdef rbf_space EXPONENTIAL  # the Gaussian, whose vectorised formula gives exp(-t)
 EXPONENTIAL.family = 0
@@ -33,7 +39,8 @@ def ball_weight(squares):
 cdef class Blend:
     """Fitted patches on a cover. It holds no scratch space, so threads can share it.
 
-    Each ball has a strength, and a patch of its own unless `owners` names one for it.
+    Each ball has a strength, and a patch of its own unless `owners` names one for it. With `frames`, the patches
+    are sheets: each is a function of the two coordinates in its own plane.
     """
 
     cdef Space space
@@ -47,15 +54,16 @@ cdef class Blend:
     cdef const double[:, ::1] kernel_part
     cdef const double[:, :, ::1] polynomial_part
     cdef const int32_t[::1] owners
+    cdef const double[:, :, ::1] frames
     cdef uint8_t[::1] has_strength  # for each cell, in any of its balls
 
     def __init__(
         self, Space space, Cover cover, points, offsets, members, origins, scales, strengths, kernel_part,
-        polynomial_part, owners=None,
+        polynomial_part, owners=None, frames=None,
     ):
         self.space, self.cover, self.points, self.offsets, self.members = space, cover, points, offsets, members
         self.origins, self.scales, self.strengths = origins, scales, strengths
-        self.kernel_part, self.polynomial_part, self.owners = kernel_part, polynomial_part, owners
+        self.kernel_part, self.polynomial_part, self.owners, self.frames = kernel_part, polynomial_part, owners, frames
         cdef Py_ssize_t i
         cdef Cell cell
         self.has_strength = np.empty(cover.cells.shape[0], np.uint8)
@@ -85,15 +93,21 @@ cdef class Blend:
         const int32_t[:, ::1] partials,
         double[:, :, ::1] out,
         const int32_t[::1] rows=None,
+        double[:, :, ::1] shares=None,
     ):
         """Fill out[rows[i], partial, column]. The partials must begin with the value and go on by rising
-        order, and include the first derivatives along the axes of any second one."""
+        order, and include the first derivatives along the axes of any second one.
+
+        With `shares`, the patches give way where their weights fade, and those get the share that is left.
+        """
         cdef Pass p
-        cdef Py_ssize_t i, count = targets.shape[0], terms = partials.shape[0], outputs = terms * out.shape[2]
-        cdef size_t doubles = count * (2 * outputs + terms + 2) + terms
-        cdef size_t integers = count * (self.cover.depth + 2) + 2 * terms
+        cdef Py_ssize_t i, row, count = targets.shape[0], terms = partials.shape[0], outputs = terms * out.shape[2]
+        cdef Py_ssize_t size = 0 if self.frames is None else self.offsets[1]
+        cdef size_t flat_doubles = 2 * size + count * (2 + 6 * out.shape[2]) if size else 0
+        cdef size_t doubles = count * (2 * outputs + terms + 2) + terms + flat_doubles
+        cdef size_t integers = count * (self.cover.depth + 2) + 2 * terms + size
         cdef Scratch scratch = Scratch(
-            8 * doubles + 4 * integers + lanes().expansion_bytes(&self.space.c, terms, out.shape[2])
+            8 * doubles + 4 * integers + lanes().expansion_bytes(&self.space.c, max(terms, 6), out.shape[2])
         )
         p.targets, p.partials = &targets[0, 0], <const rbf_partial *>&partials[0, 0]
         p.terms, p.columns, p.reached = terms, out.shape[2], NULL
@@ -103,7 +117,9 @@ cdef class Blend:
         p.squares = p.fitted + count * outputs
         p.bumps = p.squares + count
         p.weight = p.bumps + count
+        p.flat = p.weight + terms
         p.slopes = <int32_t *>(p.sums + doubles)
+        p.in_order = p.slopes + integers - size
         p.lanes_memory = p.slopes + integers
         cdef int32_t *everyone = p.slopes + 2 * terms
         with nogil:
@@ -111,11 +127,17 @@ cdef class Blend:
             memset(p.sums, 0, count * (outputs + terms) * sizeof(double))
             for i in range(count):
                 everyone[i] = i
+            for i in range(size):
+                p.in_order[i] = i
             _descend(self, &p, 0, everyone, count, everyone + count)
             if self.strengths[self.strengths.shape[0] - 1]:
                 _add_outer(self, &p, everyone, count)
             for i in range(count):
-                _divide(&p, i, &out[i if rows is None else rows[i], 0, 0])
+                row = i if rows is None else rows[i]
+                if shares is not None:
+                    _add_rest(&p, i)
+                    _divide(&p, i, p.weight, 1, &shares[row, 0, 0])
+                _divide(&p, i, p.sums + i * outputs, p.columns, &out[row, 0, 0])
 
 
 cdef inline bint _is_outside(Cover cover, const double *target) noexcept nogil:
@@ -141,6 +163,8 @@ ctypedef struct Pass:
     double *squares
     double *bumps
     double *weight  # [term]: derivatives of one weight at one target
+    double *flat  # a sheet's members and targets in its plane, and its derivatives there
+    int32_t *in_order  # 0, 1, 2, ..., for those members
     void *lanes_memory
 
 
@@ -188,6 +212,38 @@ cdef void _expand(Blend blend, Pass *p, Py_ssize_t patch, const int32_t *rows, P
     )
 
 
+cdef void _expand_sheet(Blend blend, Pass *p, Py_ssize_t patch, const int32_t *rows, Py_ssize_t count) noexcept nogil:
+    """Evaluate a sheet in its plane, and turn its derivatives into space by the chain rule."""
+    cdef int64_t start = blend.offsets[patch], size = blend.offsets[patch + 1] - start
+    cdef const double *frame = &blend.frames[patch, 0, 0]
+    cdef const double *u = frame + 3
+    cdef const double *v = frame + 6
+    cdef double *targets = p.flat + 2 * size
+    cdef double *found = targets + 2 * count
+    cdef const double *f
+    cdef Py_ssize_t i, term, c, n = p.columns
+    cdef int a, b, terms = 1 if p.terms == 1 else 3 if p.partials[p.terms - 1].second < 0 else 6
+    cdef rbf_domain domain = rbf_domain(p.in_order, size, &blend.origins[patch, 0], blend.scales[patch])
+    for i in range(size):
+        project(frame, &blend.points[blend.members[start + i], 0], p.flat + 2 * i)
+    for i in range(count):
+        project(frame, p.targets + 3 * <Py_ssize_t>rows[i], targets + 2 * i)
+    lanes().expansion(
+        p.lanes_memory, &blend.space.c, &domain, p.flat, &blend.kernel_part[start, 0],
+        &blend.polynomial_part[patch, 0, 0], n, targets, NULL, count, <const rbf_partial *>IN_PLANE, terms, found,
+    )
+    for i in range(count):
+        for term in range(p.terms):
+            a, b = p.partials[term].first, p.partials[term].second
+            for c in range(n):
+                f = found + i * terms * n + c
+                p.fitted[(i * p.terms + term) * n + c] = (
+                    f[0] if a < 0
+                    else u[a] * f[n] + v[a] * f[2 * n] if b < 0
+                    else u[a] * u[b] * f[3 * n] + (u[a] * v[b] + v[a] * u[b]) * f[4 * n] + v[a] * v[b] * f[5 * n]
+                )
+
+
 cdef void _add_ball(Blend blend, Pass *p, Py_ssize_t ball, int32_t *rows, Py_ssize_t count) noexcept nogil:
     cdef int d = blend.cover.dimension
     cdef const double *center = &blend.cover._centers[ball, 0]
@@ -212,7 +268,10 @@ cdef void _add_ball(Blend blend, Pass *p, Py_ssize_t ball, int32_t *rows, Py_ssi
     for i in range(found):
         p.bumps[i] = PEAK * p.squares[i] / (1 - p.squares[i])
     lanes().radial(&EXPONENTIAL, 0, p.bumps, found)
-    _expand(blend, p, ball if blend.owners is None else blend.owners[ball], rows, found)
+    if blend.frames is None:
+        _expand(blend, p, ball if blend.owners is None else blend.owners[ball], rows, found)
+    else:
+        _expand_sheet(blend, p, blend.owners[ball], rows, found)
     for i in range(found):
         p.weight[0] = blend.strengths[ball] * p.bumps[i]
         if p.terms > 1:
@@ -258,6 +317,27 @@ cdef void _add_outer(Blend blend, Pass *p, int32_t *rows, Py_ssize_t count) noex
         _multiply(p, rows[i], p.fitted + i * p.terms * p.columns)
 
 
+cdef inline void _add_rest(Pass *p, Py_ssize_t row) noexcept nogil:
+    """Add the weight g = FADED · exp(-PEAK t / (1 - t)), with t the sum of the others over FADED."""
+    cdef double *totals = p.totals + row * p.terms
+    cdef double t = totals[0] / FADED, gap, slope
+    cdef Py_ssize_t term
+    memset(p.weight, 0, p.terms * sizeof(double))
+    if t > 0.99:
+        return
+    gap = 1 / (1 - t)
+    p.weight[0], slope = FADED * exp(-PEAK * t * gap), -PEAK * gap * gap / FADED
+    for term in range(1, p.terms):
+        p.weight[term] = p.weight[0] * slope * totals[term]
+        if p.partials[term].second >= 0:
+            p.weight[term] += (
+                p.weight[0] * slope * (slope + 2 * gap / FADED)
+                * totals[p.slopes[2 * term]] * totals[p.slopes[2 * term + 1]]
+            )
+    for term in range(p.terms):
+        totals[term] += p.weight[term]
+
+
 cdef inline void _multiply(Pass *p, Py_ssize_t row, const double *f) noexcept nogil:
     """Add the derivatives of weight times patch, by Leibniz's rule."""
     cdef Py_ssize_t term, c, a, b, n = p.columns
@@ -276,14 +356,14 @@ cdef inline void _multiply(Pass *p, Py_ssize_t row, const double *f) noexcept no
                 sums[term * n + c] += w[a] * f[b * n + c] + w[b] * f[a * n + c]
 
 
-cdef inline void _divide(Pass *p, Py_ssize_t row, double *out) noexcept nogil:
-    """Solve Leibniz's rule for the quotient's derivatives, lowest first."""
-    cdef Py_ssize_t term, c, a, b, n = p.columns
+cdef inline void _divide(Pass *p, Py_ssize_t row, const double *sums, Py_ssize_t n, double *out) noexcept nogil:
+    """Divide n columns of sums by the weights: solve Leibniz's rule for the quotient's derivatives, lowest first."""
+    cdef Py_ssize_t term, c, a, b
     cdef const double *w = p.totals + row * p.terms
     cdef double rest
     for term in range(p.terms):
         for c in range(n):
-            rest = p.sums[(row * p.terms + term) * n + c]
+            rest = sums[term * n + c]
             if term:
                 rest -= w[term] * out[c]
             if p.partials[term].second >= 0:

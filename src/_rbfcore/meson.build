@@ -34,6 +34,7 @@ modules = [
   'reflections',
   'scans',
   'search',
+  'sheets',
   'space',
   'spikes',
   'stencils',
