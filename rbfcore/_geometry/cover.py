@@ -1,48 +1,57 @@
 """Overlapping balls that cover some points and their surroundings, each holding few of them."""
 
+from typing import Any
+
 import numpy as np
 
-from _rbfcore import cover as cells
+from _rbfcore.cover import POSTPONED_FLAG, Cover, subdivide
 from rbfcore._geometry.tree import Tree
 from rbfcore._util.arrays import Floats, Indices
 from rbfcore._util.parallel import Runner
-from rbfcore._util.stored import Stored
+from rbfcore._util.stored import NEEDS_VERSION_3, Stored
 
 
-def padded_box(tree: Tree) -> Floats:
+def _padded_box(tree: Tree) -> Floats:
     """Return the middle and half-widths of a box twice as wide as the data, and nowhere very thin."""
     spans = tree.high - tree.low
     widest = spans.max() or max(abs(tree.low).max(), 1.0)
     return np.array([tree.low + spans / 2, np.maximum(spans, widest / 4)])
 
 
-def halve(tree: Tree, box: Floats, capacity: int, runner: Runner) -> Indices:
-    """Return the flags of the cells. The top of the tree is made first, to share out the rest."""
-    share = min(max(len(tree.points) // 4, 4096), 1 << 18)
-    top, postponed = cells.subdivide(tree.nodes, box, 0, capacity, share)
-    inner = runner.map(lambda cell: cells.subdivide(tree.nodes, *cell, capacity)[0], postponed)
-    cuts = [-1, *np.flatnonzero(top == cells.POSTPONED_FLAG).tolist(), len(top)]
+def cover_of(tree: Tree, capacity: int, runner: Runner, is_tight: bool = False) -> Cover:
+    """Return the cover in which no ball holds more than `capacity`. The top is made first, to share out the rest."""
+    box, share = _padded_box(tree), min(max(len(tree.points) // 4, 4096), 1 << 18)
+    top, postponed = subdivide(tree.nodes, box, 0, capacity, is_tight, share)
+    inner = runner.map(lambda cell: subdivide(tree.nodes, *cell, capacity, is_tight)[0], postponed)
+    cuts = [-1, *np.flatnonzero(top == POSTPONED_FLAG).tolist(), len(top)]
     pieces = [top[: cuts[1]]]
     for flags, start, stop in zip(inner, cuts[1:], cuts[2:], strict=False):
         pieces += [flags, top[start + 1 : stop]]
-    return np.concatenate(pieces)
+    return Cover(box, np.concatenate(pieces), is_tight)
 
 
-def stored_cover(stored: Stored, dimension: int) -> tuple[Floats, Indices, cells.Cover]:
-    """Return a saved box and flags, and the cover that they describe."""
+def cover_state(cover: Cover) -> dict[str, Any]:
+    return {"box": cover.box, "flags": cover.flags} | (
+        {**NEEDS_VERSION_3, "tight": 1} if cover.is_tight else {}
+    )
+
+
+def stored_cover(stored: Stored, dimension: int) -> Cover:
+    """Rebuild a cover from its state."""
     box = stored.floats("box", 2, dimension)
     flags = stored.indices("flags", None, below=2, dtype=np.uint8)
+    is_tight = stored.has("tight") and bool(stored.integer("tight", 1, 1))
     try:
-        cover = cells.Cover(box, flags)
+        cover = Cover(box, flags, is_tight)
     except ValueError as error:
         stored.require(False, str(error))
     stored.require(box[1].min() > 0, "a size is not positive")
-    return box, flags, cover
+    return cover
 
 
-def split_leaves(flags: Indices, chosen: Indices, dimension: int) -> tuple[Indices, Indices]:
-    """Halve some leaves along every axis. Return the new flags, and the old leaf that each new one lies in."""
-    subtree = np.zeros(1, np.uint8)
+def split_leaves(cover: Cover, chosen: Indices) -> tuple[Cover, Indices]:
+    """Halve some leaves along every axis. Return the new cover, and the old leaf that each new one lies in."""
+    flags, dimension, subtree = cover.flags, cover.box.shape[1], np.zeros(1, np.uint8)
     for _ in range(dimension):
         subtree = np.concatenate([np.ones(1, np.uint8), subtree, subtree])
     leaves = np.flatnonzero(flags == 0)
@@ -53,4 +62,4 @@ def split_leaves(flags: Indices, chosen: Indices, dimension: int) -> tuple[Indic
     halved = np.insert(
         halved, np.repeat(leaves[chosen] + 1, len(subtree) - 1), np.tile(subtree[1:], len(chosen))
     )
-    return halved, np.repeat(np.arange(len(counts)), counts)
+    return Cover(cover.box, halved, cover.is_tight), np.repeat(np.arange(len(counts)), counts)

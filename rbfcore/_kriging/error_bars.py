@@ -172,6 +172,13 @@ class ErrorBars:
         return tree, table[is_known][tree.order]
 
     @property
+    def is_polynomial(self) -> bool:
+        """Whether the residuals vanish, as they do if the values lie on a polynomial that the fit has."""
+        with serial_blas, np.errstate(all="ignore"):
+            found = self._held_out
+        return found is not None and bool(found[1][:, : self.values.shape[1]].max() < _ROUNDING)
+
+    @property
     def _chunk(self) -> int:
         return max(_CHUNK // self.values.shape[1], 32)
 

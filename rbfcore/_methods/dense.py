@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from _rbfcore.cover import MAX_DIMENSION
+from _rbfcore.cover import MAX_DIMENSION, Cover
 from rbfcore._basis.expansions import Basis, Expansion
 from rbfcore._basis.operators import IDENTITY
 from rbfcore._basis.spaces import kernel_rate
 from rbfcore._data.options import resolve_degree
 from rbfcore._data.request import Choice, Request
 from rbfcore._data.sites import Sites
-from rbfcore._geometry.cover import halve, padded_box
+from rbfcore._geometry.cover import cover_of
 from rbfcore._kriging.error_bars import ErrorBars
 from rbfcore._linalg.blas import serial_blas
 from rbfcore._model.approximant import Guardable
@@ -70,12 +70,11 @@ class Dense(Guardable):
             )
         return self._rougher[fallback]
 
-    def balls_to_check(self, sites: Sites, runner: Runner) -> tuple[Floats, Indices, Indices] | None:
+    def balls_to_check(self, sites: Sites, runner: Runner) -> tuple[Cover, Indices] | None:
         if sites.dimension > MAX_DIMENSION:
             return None
-        box = padded_box(sites.tree)
-        flags = halve(sites.tree, box, default_patch_size(sites.dimension, 0, False), runner)
-        return box, flags, np.arange(np.count_nonzero(flags == 0) + 1)
+        cover = cover_of(sites.tree, default_patch_size(sites.dimension, 0, False), runner)
+        return cover, np.arange(len(cover.radii))
 
     def prober(self, spline: Spline, runner: Runner) -> Probe:
         fit = (

@@ -102,8 +102,8 @@ class Guardable(Interpolant):
     values: Floats  # (sites, columns)
 
     @abstractmethod
-    def balls_to_check(self, sites: Sites, runner: Runner) -> tuple[Floats, Indices, Indices] | None:
-        """Return the box and flags of a cover, and the balls in which the fit may be wild; None if it is safe."""
+    def balls_to_check(self, sites: Sites, runner: Runner) -> tuple[Cover, Indices] | None:
+        """Return a cover, and the balls in which the fit may be wild; None if it is safe."""
 
     @abstractmethod
     def prober(self, spline: Spline, runner: Runner) -> Probe:

@@ -131,7 +131,9 @@ class Field:
         if (error_bars := self._error_bars) is None or len(error_bars.values) < 2:
             return None
         if self.value_shape.columns <= _FEW_COLUMNS:
-            return self.std(targets, runner)[:, column]
+            return (
+                np.zeros(len(targets)) if error_bars.is_polynomial else self.std(targets, runner)[:, column]
+            )
         values = error_bars.values[:, [column]].copy()
         alone = dataclasses.replace(
             self,
@@ -139,7 +141,7 @@ class Field:
             value_shape=ValueShape(()),
             site_values=None if self.site_values is None else values,
         )
-        return alone.std(targets, runner)[:, 0]
+        return alone._column_std(targets, 0, runner)
 
     def _apply_to_block(self, operator: Operator, targets: Values, runner: Runner) -> Floats:
         targets = np.ascontiguousarray(targets, np.float64)

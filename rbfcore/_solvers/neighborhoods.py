@@ -26,16 +26,19 @@ def far_count(dimension: int) -> int:
 
 
 def neighborhoods(
-    tree: Tree, centers: Floats, radii: Floats, near: int, far: int
+    tree: Tree, centers: Floats, radii: Floats, near: int, far: int, spare: int = 0
 ) -> tuple[Subdomains, Floats]:
     """Return the domains of some balls, and the share of the `near` points that lies inside each.
 
-    Members inside the ball come first, nearest first. A radius of 0 stands for that of the near points.
+    Members inside the ball come first, nearest first. A radius of 0 stands for that of the near points. A ball
+    that holds more than `near` points takes up to `spare` more.
     """
     count = len(centers)
-    members, sizes = np.empty(count * (near + far), np.int32), np.empty(count, np.int32)
+    members, sizes = np.empty(count * (near + spare + far), np.int32), np.empty(count, np.int32)
     scales, fill = np.empty(count), np.empty(count)
-    used = Chooser(tree.nodes, near, far, tree.has_gaps).choose(centers, radii, members, sizes, scales, fill)
+    used = Chooser(tree.nodes, near, far, tree.has_gaps, spare).choose(
+        centers, radii, members, sizes, scales, fill
+    )
     return Subdomains.of_sizes(sizes, members[:used], centers, scales), fill
 
 

@@ -5,8 +5,6 @@ from numpy.typing import NDArray
 from .cover import Cover
 from .space import Space
 
-def ball_weight(squares: NDArray[Any]) -> None: ...
-
 class Blend:
     def __init__(
         self,

@@ -1,6 +1,6 @@
 """The partition of unity: the weighted mean of the patches over each target, with exact derivatives.
 
-A ball's weight is strength · exp(-PEAK t / (1 - t)), with t the squared distance in radii, so it has
+A ball's weight is strength · exp(-peak t / (1 - t)), with t the squared distance in radii, so it has
 every derivative. The last patch has no ball: its weight rises from 0 outside the data.
 """
 
@@ -15,10 +15,9 @@ from .sheets cimport project
 from .space cimport Scratch, Space, lanes, rbf_domain, rbf_partial, rbf_space
 from .tree cimport square_between
 
-cdef double PEAK = 2.5
 cdef double OUTER_START = 0.6  # in half-widths of the box, whose middle half holds the data
 cdef double OUTER_DELAY = 0.64
-cdef double FADED = 0.01  # a sum of weights below which sheets leave a share to another fit; a cell's corner has more
+cdef double FADED = 0.1  # a sum of weights below which sheets leave a share to another fit; a cell's corner has more
 
 # The value and the derivatives in a sheet's plane: along u and v, and then uu, uv and vv.
 cdef int32_t IN_PLANE[12]
@@ -26,14 +25,6 @@ IN_PLANE[:] = [-1, -1, 0, -1, 1, -1, 0, 0, 0, 1, 1, 1]
 
 cdef rbf_space EXPONENTIAL  # the Gaussian, whose vectorised formula gives exp(-t)
 EXPONENTIAL.family = 0
-
-
-def ball_weight(squares):
-    """Replace squared distances in radii by the weight of a ball of strength 1."""
-    cdef double[::1] t = squares
-    cdef Py_ssize_t i
-    for i in range(t.shape[0]):
-        t[i] = exp(-PEAK * t[i] / (1 - t[i])) if t[i] < 1 else 0
 
 
 cdef class Blend:
@@ -249,7 +240,7 @@ cdef void _add_ball(Blend blend, Pass *p, Py_ssize_t ball, int32_t *rows, Py_ssi
     cdef const double *center = &blend.cover._centers[ball, 0]
     cdef const double *target
     cdef double unit = 1 / (blend.cover._radii[ball] * blend.cover._radii[ball])
-    cdef double square, gap, slope, bend, first
+    cdef double square, gap, slope, bend, first, peak = blend.cover.peak
     cdef Py_ssize_t i, term, found = 0
     cdef rbf_partial partial
     for i in range(count):
@@ -260,13 +251,13 @@ cdef void _add_ball(Blend blend, Pass *p, Py_ssize_t ball, int32_t *rows, Py_ssi
             else square_between(target, center, d)
         )
         rows[found], p.squares[found] = rows[i], square
-        found += square < 0.99  # beyond, the weight is below 1e-100
+        found += square < 0.99  # beyond, the weight is below 1e-25
     if p.reached or found == 0:
         for i in range(found):
             p.reached[rows[i]] = True
         return
     for i in range(found):
-        p.bumps[i] = PEAK * p.squares[i] / (1 - p.squares[i])
+        p.bumps[i] = peak * p.squares[i] / (1 - p.squares[i])
     lanes().radial(&EXPONENTIAL, 0, p.bumps, found)
     if blend.frames is None:
         _expand(blend, p, ball if blend.owners is None else blend.owners[ball], rows, found)
@@ -276,7 +267,7 @@ cdef void _add_ball(Blend blend, Pass *p, Py_ssize_t ball, int32_t *rows, Py_ssi
         p.weight[0] = blend.strengths[ball] * p.bumps[i]
         if p.terms > 1:
             target, gap = p.targets + rows[i] * d, 1 / (1 - p.squares[i])
-            slope = -PEAK * gap * gap
+            slope = -peak * gap * gap
             bend = slope * (slope + 2 * gap)
             for term in range(1, p.terms):
                 partial = p.partials[term]
@@ -318,7 +309,7 @@ cdef void _add_outer(Blend blend, Pass *p, int32_t *rows, Py_ssize_t count) noex
 
 
 cdef inline void _add_rest(Pass *p, Py_ssize_t row) noexcept nogil:
-    """Add the weight g = FADED · exp(-PEAK t / (1 - t)), with t the sum of the others over FADED."""
+    """Add the weight g = FADED · exp(-2t / (1 - t)), with t the sum of the others over FADED."""
     cdef double *totals = p.totals + row * p.terms
     cdef double t = totals[0] / FADED, gap, slope
     cdef Py_ssize_t term
@@ -326,7 +317,7 @@ cdef inline void _add_rest(Pass *p, Py_ssize_t row) noexcept nogil:
     if t > 0.99:
         return
     gap = 1 / (1 - t)
-    p.weight[0], slope = FADED * exp(-PEAK * t * gap), -PEAK * gap * gap / FADED
+    p.weight[0], slope = FADED * exp(-2 * t * gap), -2 * gap * gap / FADED
     for term in range(1, p.terms):
         p.weight[term] = p.weight[0] * slope * totals[term]
         if p.partials[term].second >= 0:

@@ -14,6 +14,9 @@ ctypedef struct Cell:
 
 
 cdef class Cover:
+    cdef readonly object box, flags
+    cdef readonly bint is_tight
+    cdef double peak
     cdef Cell[::1] cells
     cdef double[:, ::1] _centers
     cdef double[::1] _radii

@@ -6,13 +6,16 @@ A cover is stored as one flag for each cell, in preorder. The geometry follows f
 import numpy as np
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport fabs, sqrt
+from libc.math cimport exp, fabs, sqrt
 from libc.stdint cimport uint8_t
 
 from .search cimport Search
 from .tree cimport Nodes
 
-cdef double BALL = 1.25  # a ball's radius, in half-diagonals of its cell
+# A ball's radius in half-diagonals of its cell, and the steepness of its weight (see blend.pyx). A tight cover overlaps
+# less, and its flatter weights keep the derivatives as accurate. Saved models rely on both pairs.
+cdef double BALL = 1.25, PEAK = 2.5
+cdef double TIGHT_BALL = 1.12, TIGHT_PEAK = 0.6
 
 cdef enum:
     LEAF = 0
@@ -32,12 +35,12 @@ cdef inline int _longest(const double *half, int d) noexcept nogil:
     return longest
 
 
-cdef inline double _radius(const double *half, int d) noexcept nogil:
+cdef inline double _radius(const double *half, int d, bint is_tight) noexcept nogil:
     cdef int axis
     cdef double square = 0
     for axis in range(d):
         square += half[axis] * half[axis]
-    return BALL * sqrt(square)
+    return (TIGHT_BALL if is_tight else BALL) * sqrt(square)
 
 
 cdef class _Halving:
@@ -46,12 +49,13 @@ cdef class _Halving:
     cdef double middle[MAX_AXES]
     cdef double half[MAX_AXES]
     cdef int dimension
+    cdef bint is_tight
     cdef uint8_t[::1] flags
     cdef list postponed
 
     cdef int visit(self, int depth) except -1 nogil:
         cdef int side, d = self.dimension, axis = _longest(self.half, d)
-        cdef double radius = _radius(self.half, d), middle = self.middle[axis]
+        cdef double radius = _radius(self.half, d, self.is_tight), middle = self.middle[axis]
         cdef Py_ssize_t count = self.search.count_within(
             self.middle, radius * radius, max(self.capacity, self.postpone_below)
         )
@@ -75,13 +79,15 @@ cdef class _Halving:
         return 0
 
 
-def subdivide(Nodes tree, const double[:, ::1] box, int depth, int capacity, Py_ssize_t postpone_below=0):
+def subdivide(
+    Nodes tree, const double[:, ::1] box, int depth, int capacity, bint is_tight, Py_ssize_t postpone_below=0
+):
     """Return the flags of a box, given as its middle and half-widths, and the (box, depth) of each cell
     that was postponed because its ball holds no more than `postpone_below` points."""
     cdef _Halving halving = _Halving()
     cdef int axis
     halving.search, halving.dimension = Search(tree, 1), tree.dimension
-    halving.capacity, halving.postpone_below = capacity, postpone_below
+    halving.capacity, halving.postpone_below, halving.is_tight = capacity, postpone_below, is_tight
     halving.flags, halving.postponed = np.empty(4096, np.uint8), []
     for axis in range(tree.dimension):
         halving.middle[axis], halving.half[axis] = box[0, axis], box[1, axis]
@@ -93,14 +99,15 @@ def subdivide(Nodes tree, const double[:, ::1] box, int depth, int capacity, Py_
 cdef class Cover:
     """The cells that some flags describe. `centers` and `radii` have a spare last row."""
 
-    def __init__(self, const double[:, ::1] box, const uint8_t[::1] flags):
+    def __init__(self, const double[:, ::1] box, const uint8_t[::1] flags, bint is_tight=False):
         cdef int axis, d = box.shape[1]
         cdef double low[MAX_AXES]
         cdef double high[MAX_AXES]
         cdef Py_ssize_t patches = flags.shape[0] - np.count_nonzero(flags)
         if d > MAX_AXES or flags.shape[0] == 0:
             raise ValueError("the cells are not a cover")
-        self.dimension = d
+        self.box, self.flags, self.is_tight = np.asarray(box), np.asarray(flags), is_tight
+        self.dimension, self.peak = d, TIGHT_PEAK if is_tight else PEAK
         self.cells = np.empty(flags.shape[0], np.dtype("i4,i4,f8,f8", align=True))
         self._centers, self._radii = np.zeros((patches + 1, d)), np.zeros(patches + 1)
         for axis in range(d):
@@ -116,6 +123,16 @@ cdef class Cover:
     def radii(self):
         return np.asarray(self._radii)
 
+    def weights(self, balls, places):
+        """Return the weights of some balls of strength 1, each at its own place."""
+        offsets = (places - self.centers[balls]) / self.radii[balls, None]
+        squares = np.einsum("ij,ij->i", offsets, offsets)
+        cdef double[::1] t = squares
+        cdef Py_ssize_t i
+        for i in range(t.shape[0]):
+            t[i] = exp(-self.peak * t[i] / (1 - t[i])) if t[i] < 1 else 0
+        return squares
+
 
 cdef bint _place(Cover cover, const uint8_t *flags, int depth, double *low, double *high) noexcept nogil:
     """Lay out the next cell and all inside it, and bound their balls. False if the flags make no tree."""
@@ -130,7 +147,7 @@ cdef bint _place(Cover cover, const uint8_t *flags, int depth, double *low, doub
     cover.depth = max(cover.depth, depth)
     if flags[index] == LEAF:
         cover.cells[index] = Cell(0, cover.next_patch, 0, 0)
-        radius = cover._radii[cover.next_patch] = _radius(cover.half, d)
+        radius = cover._radii[cover.next_patch] = _radius(cover.half, d, cover.is_tight)
         for axis in range(d):
             cover._centers[cover.next_patch, axis] = cover.middle[axis]
             low[axis], high[axis] = cover.middle[axis] - radius, cover.middle[axis] + radius

@@ -5,7 +5,9 @@ from numpy.typing import NDArray
 from .tree import Nodes
 
 class Chooser:
-    def __init__(self, tree: Nodes, near: int, far: int, always_far: bool = False) -> None: ...
+    def __init__(
+        self, tree: Nodes, near: int, far: int, always_far: bool = False, spare: int = 0
+    ) -> None: ...
     def choose(
         self,
         centers: NDArray[Any],

@@ -32,7 +32,8 @@ cdef class Chooser:
     cdef Shortlist candidates  # for far points, by their remoteness
     cdef int32_t *queue  # of nodes
     cdef double *covariance
-    cdef int room, far
+    cdef int room, least, far
+    cdef int taken  # of the nearest points: `least`, or as many as the ball holds
     cdef double bound  # on the remoteness
     cdef bint has_refused  # whether the bound has kept anything out
     cdef bint always_far
@@ -43,8 +44,9 @@ cdef class Chooser:
     cdef double middle[RBF_MAX_DIMENSION]
     cdef double heading[RBF_MAX_DIMENSION]
 
-    def __init__(self, Nodes tree, int near, int far, bint always_far=False):
-        self.always_far = always_far
+    def __init__(self, Nodes tree, int near, int far, bint always_far=False, int spare=0):
+        self.always_far, self.least = always_far, near
+        near = min(near + spare, tree.count)
         self.tree, self.search, self.far = tree, Search(tree, near), far
         self.candidates, self.bound = Shortlist(3 * (near + far) + 2), 1
         self.room = 16 * (near + far)
@@ -65,13 +67,16 @@ cdef class Chooser:
         how many there are. A radius of 0 is that of the nearest points. `scales` gets that radius, and
         `fill` the share of the nearest points that lie in the ball."""
         cdef Py_ssize_t i, used = 0
-        cdef int j, inside, near, k = self.search.k
+        cdef int j, inside, near, k
         cdef double square, last
         with nogil:
             for i in range(centers.shape[0]):
                 self.center = &centers[i, 0]
                 self.search.nearest(self.center)
-                last = self.search.keys[k - 1]
+                k = self.least
+                while k < self.search.k and self.search.keys[k] <= radii[i] * radii[i]:
+                    k += 1
+                self.taken, last = k, self.search.keys[k - 1]
                 square = radii[i] * radii[i] if radii[i] else last
                 inside = near = 0
                 for j in range(k):
@@ -102,19 +107,19 @@ cdef class Chooser:
         return used
 
     cdef int _add_the_rest(self, int32_t *members) noexcept nogil:
-        cdef int i, j, count = self.search.k
+        cdef int i, j, count = self.taken
         for i in range(self.tree.count):
-            for j in range(self.search.k):
+            for j in range(self.taken):
                 if members[j] == i:
                     break
             else:
                 members[count] = i
                 count += 1
-        return count - self.search.k
+        return count - self.taken
 
     cdef bint _is_even(self, double square) noexcept nogil:
         """Tell whether the nearest points fill their ball: at every distance, centered, and thin in no direction."""
-        cdef int i, a, b, d = self.tree.dimension, k = self.search.k
+        cdef int i, a, b, d = self.tree.dimension, k = self.taken
         cdef double mean[RBF_MAX_DIMENSION]
         cdef double total, off_center = 0
         cdef double *c = self.covariance
@@ -148,7 +153,7 @@ cdef class Chooser:
 
     cdef bint _find_track(self) noexcept nogil:
         """Lay a line through the nearest points, and tell whether they keep to it."""
-        cdef int i, a, d = self.tree.dimension, k = self.search.k
+        cdef int i, a, d = self.tree.dimension, k = self.taken
         cdef double square, most = 0, total = 0, along = 0
         cdef const double *point
         cdef const double *end = NULL

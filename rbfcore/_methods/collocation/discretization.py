@@ -18,7 +18,7 @@ from rbfcore._methods.flat.system import FlatExpansion
 from rbfcore._methods.local import Local
 from rbfcore._methods.patches.approximant import Patches
 from rbfcore._methods.patches.layout import PatchLayout
-from rbfcore._solvers.neighborhoods import default_patch_size
+from rbfcore._solvers.neighborhoods import default_patch_size, far_count
 from rbfcore._solvers.stencils import Stencils
 from rbfcore._util.arrays import Floats, Indices, Mask
 from rbfcore._util.parallel import Runner
@@ -105,4 +105,5 @@ class Discretization:
         if dimension > MAX_DIMENSION or stencils.mesh.is_layered:
             return Local(stencils, values)
         size = min(max(default_patch_size(dimension, self.degree, False), stencils.size), count)
-        return Patches.solved(PatchLayout.over(self.tree, size, runner), stencils.systems, values, runner)
+        layout = PatchLayout.over(self.tree, size, far_count(dimension), False, runner)
+        return Patches.solved(layout, stencils.systems, values, runner)

@@ -14,7 +14,7 @@ from _rbfcore.cover import Cover
 from rbfcore._basis.operators import IDENTITY, product, with_lower_orders
 from rbfcore._basis.polynomials import stored_degree
 from rbfcore._basis.spaces import space_of, stored_kernel
-from rbfcore._geometry.cover import stored_cover
+from rbfcore._geometry.cover import cover_state, stored_cover
 from rbfcore._kriging.error_bars import ErrorBars
 from rbfcore._model.approximant import Approximant, Guardable
 from rbfcore._solvers.support import Spline
@@ -32,15 +32,14 @@ class LabelledCover:
     Each ball lies inside that of the patch which `owners` names.
     """
 
-    def __init__(self, box: Floats, flags: Indices, labels: Indices, owners: Indices) -> None:
-        self.box, self.flags, self.labels, self.owners = box, flags, labels, owners
-        self.cover = cover = Cover(box, flags)
+    def __init__(self, cover: Cover, labels: Indices, owners: Indices) -> None:
+        self.cover, self.labels, self.owners = cover, labels, owners
         count = len(labels)
         self._fits = int(labels.max()) + 1
         # Patches with no points, whose constant says which fit they stand for.
         nothing = cover.centers, np.zeros(count + 1, np.int64), np.zeros(1, np.int32)
         parts = np.zeros((1, self._fits)), np.eye(self._fits)[labels, None]
-        space, ones = space_of(Polyharmonic(1), 0, box.shape[1]), np.ones(count)
+        space, ones = space_of(Polyharmonic(1), 0, cover.box.shape[1]), np.ones(count)
         self._blend, self._fallbacks = (
             Blend(space, cover, *nothing, cover.centers, ones, strengths, *parts)
             for strengths in (ones, ones * (labels > 0))
@@ -149,7 +148,7 @@ class Guarded(Approximant):
     def state(self) -> dict[str, Any]:
         """The fallbacks' coefficients are not kept: they are few, and solving for them gives the same bits."""
         own = self._labels
-        guard = {"box": own.box, "flags": own.flags, "labels": own.labels, "owners": own.owners}
+        guard = {**cover_state(own.cover), "labels": own.labels, "owners": own.owners}
         fallbacks = {
             f"fallback{label}": {"kernel": each.kernel, "degree": each.degree, "factor": each.factor}
             for label, each in enumerate(self._fallbacks, start=1)
@@ -161,7 +160,7 @@ class Guarded(Approximant):
     def around(cls, smooth: Guardable, stored: Stored) -> "Guarded":
         """Rebuild the guard of a fit that has been restored."""
         dimension = smooth.centers.shape[1]
-        box, flags, cover = stored_cover(stored, dimension)
+        cover = stored_cover(stored, dimension)
         labels = stored.indices("labels", len(cover.radii), below=8)
         stored.require(labels.any(), "the guard has no fallback")
         parts = [stored.part(f"fallback{label}") for label in range(1, labels.max() + 1)]
@@ -172,4 +171,4 @@ class Guarded(Approximant):
         patches = smooth.patch_count()
         owners = stored.indices("owners", len(labels), below=patches or len(labels))
         stored.require(not patches or owners[-1] == patches - 1, "the outside's owner is not the outer patch")
-        return cls.solve(smooth, fallbacks, LabelledCover(box, flags, labels, owners), Runner(progress=False))
+        return cls.solve(smooth, fallbacks, LabelledCover(cover, labels, owners), Runner(progress=False))

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from _rbfcore.cover import Cover
 from rbfcore._data.sites import Sites
 from rbfcore._geometry.cover import split_leaves
 from rbfcore._methods.guard.approximant import Guarded, LabelledCover
@@ -30,15 +29,14 @@ def guard(
         return smooth
     if (doubtful := smooth.balls_to_check(sites, runner)) is None:
         return smooth
-    (box, flags, balls), tree = doubtful, sites.tree
+    (cover, balls), tree = doubtful, sites.tree
     splines = ladder(smooth.kernel, smooth.degree, sites)
     roughest = roughest_with(order, splines)
     judge = Judge(splines, lambda spline: smooth.prober(spline, runner), sites, project, runner)
-    cover = Cover(box, flags)
     owners = np.arange(len(cover.radii), dtype=np.int32)
     labels, budget = np.zeros_like(owners), tuning.GUARD_BUDGET
     # What lies beyond the cover is judged as one more ball, larger than all of it.
-    cover.centers[-1], cover.radii[-1] = box[0], 2 * np.linalg.norm(box[1])
+    cover.centers[-1], cover.radii[-1] = cover.box[0], 2 * np.linalg.norm(cover.box[1])
     while len(balls):
         passes = judge.passes(cover.centers[balls], cover.radii[balls], owners[balls], is_strict=False)
         labels[balls] = np.minimum(passes.argmax(axis=0), roughest)
@@ -50,11 +48,11 @@ def guard(
         if len(balls) == 0:
             break
         budget -= len(balls) << sites.dimension
-        flags, parents = split_leaves(flags, balls, sites.dimension)
-        cover, labels, owners = Cover(box, flags), labels[parents], owners[parents]
+        cover, parents = split_leaves(cover, balls)
+        labels, owners = labels[parents], owners[parents]
         balls = np.flatnonzero(np.isin(parents, balls))
     used = np.union1d(0, labels)
     if len(used) == 1:
         return smooth
     kept, final = [splines[label] for label in used[1:]], np.searchsorted(used, labels)
-    return Guarded.solve(smooth, kept, LabelledCover(box, flags, final.astype(np.int32), owners), runner)
+    return Guarded.solve(smooth, kept, LabelledCover(cover, final.astype(np.int32), owners), runner)

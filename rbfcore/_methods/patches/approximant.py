@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from _rbfcore import cover as cells
-from _rbfcore.blend import Blend, ball_weight
+from _rbfcore.blend import Blend
 from rbfcore._basis.operators import with_lower_orders
 from rbfcore._basis.polynomials import stored_degree, term_count
 from rbfcore._basis.spaces import kernel_rate, space_of, stored_kernel
@@ -23,7 +23,7 @@ from rbfcore._geometry.tree import spatial_order
 from rbfcore._kriging.error_bars import ErrorBars
 from rbfcore._methods.patches.layout import PatchLayout
 from rbfcore._model.approximant import Guardable
-from rbfcore._solvers.neighborhoods import default_patch_size
+from rbfcore._solvers.neighborhoods import default_patch_size, far_count
 from rbfcore._solvers.subdomains import LocalSystems, chunk_size, process_deviation
 from rbfcore._solvers.support import Probe, Spline, as_spline, probe_subdomains
 from rbfcore._util import tuning
@@ -80,13 +80,16 @@ class Patches(Guardable):
         default = default_patch_size(dimension, degree, sites.smoothing is not None)
         if choice.is_guarded and kernel.spline_power == np.inf and sites.smoothing is None:
             default = 3 * default // 2  # a kernel with every derivative gains most from more points
-        far = None
+        far = far_count(dimension)
         is_plain = choice.is_guarded and choice.neighbors is None and sites.smoothing is None and degree <= 2
         if is_plain and len(sites) >= tuning.SURFACE_FROM and sites.tree.is_surface:
             default, far = tuning.SURFACE_PATCH
         size = resolve_neighbors(choice.neighbors, default, len(sites))
         degree = resolve_degree(kernel, degree, dimension, size)
-        layout = PatchLayout.over(sites.tree, size, runner, far)
+        # A named kernel or count keeps the first release's result, and a flat kernel errs too much at a patch's rim.
+        is_tight = choice.is_guarded and choice.neighbors is None and kernel.spline_power < np.inf
+        is_tight = is_tight and dimension > 1 and len(sites) > 2 * size
+        layout = PatchLayout.over(sites.tree, size, far, is_tight, runner)
         return cls.solved(
             layout, LocalSystems(sites.points, kernel, degree, sites.smoothing), sites.values, runner
         )
@@ -156,7 +159,7 @@ class Patches(Guardable):
         fewer._blend = self._blended(cover, self._layout.strengths[owners] * kept, owners)
         return fewer
 
-    def balls_to_check(self, sites: Sites, runner: Runner) -> tuple[Floats, Indices, Indices]:
+    def balls_to_check(self, sites: Sites, runner: Runner) -> tuple[cells.Cover, Indices]:
         """A patch is in doubt unless its points fill it, and determine it well between them."""
         layout, domains = self._layout, self._layout.domains
         power, rates = as_spline(self.kernel), kernel_rate(self.kernel, self.degree, domains.scales)
@@ -164,7 +167,8 @@ class Patches(Guardable):
             power / 2
         )  # ρ^(k/2)
         limit = tuning.GUARD_ROUGH[0] * tuning.GUARD_ROUGH[1] ** (power - 3)
-        is_filled = (np.diff(domains.offsets) == layout.size) & (layout.size < len(sites))
+        sizes = np.diff(domains.offsets)
+        is_filled = (layout.size <= sizes) & (sizes <= layout.capacity) & (layout.size < len(sites))
         if self.kernel.spline_power <= 3 and sites.tree.is_surface:
             # Beside a surface, any fit errs by the unknown slope across it, and the cubic's was judged as a whole.
             radii, (farthest, limit) = layout.cover.radii, tuning.SURFACE_UNGUARDED
@@ -177,7 +181,7 @@ class Patches(Guardable):
             return (sigma * between[part] <= limit * variation).all(axis=1)
 
         is_safe = is_filled & np.concatenate(runner.chunks(is_smooth, len(domains), 4096))
-        return layout.box, layout.flags, np.flatnonzero(~is_safe)
+        return layout.cover, np.flatnonzero(~is_safe)
 
     def prober(self, spline: Spline, runner: Runner) -> Probe:
         known = self._parts if spline.kernel == self.kernel else None
@@ -192,7 +196,7 @@ class Patches(Guardable):
         A sample takes every few patches, and the points at their middles, where they have most of the weight.
         """
         layout, count = self._layout, len(self._layout.domains) - 1
-        judged, stride = layout.size, 1
+        judged, stride = layout.capacity, 1
         if most is not None and len(self.values) > most:
             judged = max(layout.size // 4, 1)
             stride = max(count * judged // most, 1)
@@ -216,10 +220,7 @@ class Patches(Guardable):
         residuals = self._systems.leave_one_out(domains, self.values, judged)[0]
         patch, position = np.argwhere(np.isfinite(residuals).all(axis=2)).T
         members, balls = domains.members[domains.offsets[patch] + position], balls[patch]
-        offsets = (self.centers[members] - layout.cover.centers[balls]) / layout.cover.radii[balls, None]
-        weights = np.einsum("ij,ij->i", offsets, offsets)
-        ball_weight(weights)
-        weights *= layout.strengths[balls]
+        weights = layout.cover.weights(balls, self.centers[members]) * layout.strengths[balls]
         return members[weights > 0], weights[weights > 0], residuals[patch, position][weights > 0]
 
     def error_bars(self, repeats: Indices) -> ErrorBars:

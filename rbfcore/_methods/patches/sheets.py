@@ -13,14 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from _rbfcore.blend import Blend, ball_weight
+from _rbfcore.blend import Blend
 from _rbfcore.cover import Cover
 from _rbfcore.sheets import find_planes, flatten
 from rbfcore._basis.operators import IDENTITY, product, with_lower_orders
 from rbfcore._basis.spaces import space_of
 from rbfcore._data.request import Choice
 from rbfcore._data.sites import Sites
-from rbfcore._geometry.cover import halve, padded_box, stored_cover
+from rbfcore._geometry.cover import cover_of, cover_state, stored_cover
 from rbfcore._geometry.tree import Tree, spatial_order
 from rbfcore._kriging.error_bars import ErrorBars
 from rbfcore._model.approximant import Approximant
@@ -29,8 +29,8 @@ from rbfcore._solvers.surface_stencils import THIN
 from rbfcore._util import tuning
 from rbfcore._util.arrays import Floats, Indices, Mask
 from rbfcore._util.parallel import Runner
-from rbfcore._util.stored import NEEDS_VERSION_3, Stored
-from rbfcore.kernels import Polyharmonic
+from rbfcore._util.stored import Stored
+from rbfcore.kernels import Kernel, Polyharmonic
 
 # Saved models rely on these: the quintic, with 15 monomials, on 40 points.
 KERNEL, DEGREE, _TERMS, _SIZE = Polyharmonic(5), 4, 15, 40
@@ -78,7 +78,7 @@ class Sheets:
 
 
 def _sampled_error(sites: Sites, deviations: Floats) -> float:
-    """Return the sheets' leave-one-out error in the worst column, over its deviation. The worst tenth are not used."""
+    """Return the worst column's leave-one-out error over its deviation, in all but the worst tenth of the sheets."""
     sample = sites.tree.sample(64)
     sheets, is_sheet = Sheets.around(sites.tree, sample, sites.points[sample])
     if is_sheet.mean() < 0.5:
@@ -91,11 +91,11 @@ def _sampled_error(sites: Sites, deviations: Floats) -> float:
 def _fit_sheets(sites: Sites, cover: Cover, balls: Indices, allowed: Floats) -> tuple[Any, ...]:
     """Return the arrays and coefficients of the balls that meet a sheet, and whose fit is tame and accurate."""
     centers, radii = cover.centers, cover.radii
-    balls = balls[sites.tree.nearest_with_distances(centers[balls], 1)[1][:, 0] < 0.85 * radii[balls]]
+    balls = balls[sites.tree.nearest_with_distances(centers[balls], 1)[1][:, 0] < 0.93 * radii[balls]]
     sheets, is_sheet = Sheets.around(sites.tree, balls, centers[balls])
     offsets = centers[balls] - sheets.frames[:, 0]
     along = np.linalg.norm(np.einsum("pak,pk->pa", sheets.frames[:, 1:], offsets), axis=1)
-    is_sheet &= (offsets**2).sum(axis=1) - along**2 < (0.7 * radii[balls]) ** 2
+    is_sheet &= (offsets**2).sum(axis=1) - along**2 < (0.78 * radii[balls]) ** 2
     sheets, reach = sheets[is_sheet], ((along + radii[balls]) / sheets.scales)[is_sheet, None]
     systems, domains, values = sheets.problems(sites.points, sites.values)
     kernel_part, polynomial_part = systems.solve(domains, values)
@@ -113,20 +113,21 @@ def _fit_sheets(sites: Sites, cover: Cover, balls: Indices, allowed: Floats) -> 
 class OnSurface(Approximant):
     """Sheets, and the fit in space that `make_rest` gives."""
 
-    method, kernel, degree = "patches", KERNEL, DEGREE
+    method, degree = "patches", DEGREE
+    kernel: Kernel = KERNEL
     interpolates = is_checked = True
 
     def __init__(
         self,
         data: tuple[Floats, Floats],
-        cells: tuple[Floats, Indices, Cover],
+        cover: Cover,
         sheets: Sheets,
         parts: tuple[Floats, Floats],
         make_rest: Callable[[Runner], Approximant],
     ) -> None:
-        (self.centers, self.values), self._cells, self._sheets, self._parts = data, cells, sheets, parts
+        (self.centers, self.values), self._cover, self._sheets, self._parts = data, cover, sheets, parts
         self._make_rest, self._made = make_rest, list[Approximant]()
-        cover, count = cells[2], len(sheets.balls)
+        count = len(sheets.balls)
         strengths, owners = np.zeros(len(cover.radii)), np.zeros(len(cover.radii), np.int32)
         strengths[sheets.balls], owners[sheets.balls] = 1, np.arange(count)
         domains = Subdomains.of_rows(sheets.members)
@@ -148,9 +149,7 @@ class OnSurface(Approximant):
         is_linear = choice.kernel.spline_power <= 3 and in_space < 1e-12  # and so right off the surface too
         if is_linear or not (error := _sampled_error(sites, deviations)) <= max(in_space, tuning.MISFIT):
             return make_rest(runner)
-        box, allowed = padded_box(tree), 100 * max(in_space, tuning.MISFIT) * deviations
-        flags = halve(tree, box, _SIZE, runner)
-        cover = Cover(box, flags)
+        cover, allowed = cover_of(tree, _SIZE, runner, True), 100 * max(in_space, tuning.MISFIT) * deviations
         balls = np.arange(len(cover.radii) - 1, dtype=np.int32)
         found = runner.chunks(
             lambda part: _fit_sheets(sites, cover, balls[part], allowed), len(balls), 4 * _CHUNK, "fitting"
@@ -159,7 +158,7 @@ class OnSurface(Approximant):
         if len(kernel_part) == 0:
             return make_rest(runner)
         parts = kernel_part.reshape(-1, sites.values.shape[1]), polynomial_part
-        fitted = cls((sites.points, sites.values), (box, flags, cover), Sheets(*arrays), parts, make_rest)
+        fitted = cls((sites.points, sites.values), cover, Sheets(*arrays), parts, make_rest)
         some = sites.points[tree.sample(4096)]
         if error > in_space and fitted._on_sheets(some, IDENTITY.partials, runner)[1].any():
             return make_rest(runner)
@@ -201,19 +200,17 @@ class OnSurface(Approximant):
         kernel_part, polynomial_part = map(np.concatenate, zip(*found, strict=True))
         parts = kernel_part, polynomial_part
         return OnSurface(
-            (self.centers, values), self._cells, sheets, parts, lambda own: self._rest(own).refit(values, own)
+            (self.centers, values), self._cover, sheets, parts, lambda own: self._rest(own).refit(values, own)
         )
 
     def loo_by_site(self, runner: Runner, most: int | None) -> tuple[Indices, Floats]:
         """Blend the patches' own residuals, as the fit would with each point left out."""
-        sheets, cover = self._sheets, self._cells[2]
+        sheets, cover = self._sheets, self._cover
         weights, sums = np.zeros((len(self.values), 1)), np.zeros(self.values.shape)
 
         def work(part: slice) -> tuple[Floats, Floats]:
             some = sheets[part]
-            offsets = self.centers[some.members] - cover.centers[some.balls, None]
-            own = ((offsets**2).sum(axis=2) / cover.radii[some.balls, None] ** 2).reshape(-1)
-            ball_weight(own)
+            own = cover.weights(some.balls.repeat(_SIZE), self.centers[some.members.reshape(-1)])
             return own[:, None], some.residuals(self.centers, self.values, _SIZE).reshape(len(own), -1)
 
         found = runner.chunks(work, len(sheets.balls), _CHUNK, "cross-validating")
@@ -234,15 +231,15 @@ class OnSurface(Approximant):
         return {"patches": f"{len(self._sheets.balls):,} in the planes of a surface, of {_SIZE} points each"}
 
     def state(self) -> dict[str, Any]:
-        own = {"box": self._cells[0], "flags": self._cells[1], **vars(self._sheets)}
+        own = {**cover_state(self._cover), **vars(self._sheets)}
         own |= dict(zip(("kernel_part", "polynomial_part"), self._parts, strict=True))
-        return {**self._rest(Runner(progress=False)).state(), "sheets": {**NEEDS_VERSION_3, **own}}
+        return {**self._rest(Runner(progress=False)).state(), "sheets": own}
 
     @classmethod
     def around(cls, rest: Approximant, values: Floats, stored: Stored) -> "OnSurface":
         """Rebuild the sheets of a fit that has been restored."""
-        cells, columns = stored_cover(stored, 3), values.shape[1]
-        balls = stored.indices("balls", None, below=len(cells[2].radii) - 1)
+        cover, columns = stored_cover(stored, 3), values.shape[1]
+        balls = stored.indices("balls", None, below=len(cover.radii) - 1)
         members, count = stored.indices("members", len(balls), _SIZE, below=len(values)), len(balls)
         sheets = Sheets(balls, members, stored.floats("frames", count, 3, 3), stored.floats("scales", count))
         stored.require(count and sheets.scales.min() > 0 and rest.centers.shape[1] == 3, "a size is wrong")
@@ -250,4 +247,4 @@ class OnSurface(Approximant):
             stored.floats("kernel_part", count * _SIZE, columns),
             stored.floats("polynomial_part", count, _TERMS, columns),
         )
-        return cls((rest.centers, values), cells, sheets, parts, lambda _: rest)
+        return cls((rest.centers, values), cover, sheets, parts, lambda _: rest)
