@@ -24,7 +24,7 @@ def wave(points):
 
 
 # Some checks use the iris data, whose repeated rows disagree.
-@pytest.mark.filterwarnings("ignore:.* repeated, or nearly so:rbfcore.RBFWarning")
+@pytest.mark.filterwarnings("ignore::rbfcore.RepeatedPointsWarning")
 @parametrize_with_checks(
     [
         RBFRegressor(),
@@ -37,7 +37,7 @@ def wave(points):
         else {}
     ),
 )
-@pytest.mark.filterwarnings("ignore:the fit has no skill")  # the values are random
+@pytest.mark.filterwarnings("ignore::rbfcore.NoSkillWarning")  # the values are random
 def test_estimator_checks(estimator, check):
     check(estimator)
 

@@ -16,8 +16,8 @@ from rbfcore._data.transforms import CoordinateTransform
 from rbfcore._geometry.periodic import PeriodicBox
 from rbfcore._methods.guard.labelling import guard
 from rbfcore._methods.patches.approximant import least_patch
-from rbfcore._methods.periodic import Cell, Periodic, PeriodicField, margins_for
 from rbfcore._methods.patches.sheets import OnSurface
+from rbfcore._methods.periodic import Cell, Periodic, PeriodicField, margins_for
 from rbfcore._methods.trend import WithTrend
 from rbfcore._model.approximant import Approximant, Guardable
 from rbfcore._model.data_range import DataRange

@@ -16,8 +16,6 @@ _FILL_FROM, _FILL_RATIO = 1e20, 1e9  # the same, for a fill value of any spellin
 
 
 def _is_usual(value: float) -> bool:
-    if abs(value) < 9:  # as most are; writing a number out is a noticeable part of a small fit
-        return False
     if abs(value) >= _HUGE_FROM:
         return _HUGE.fullmatch(f"{abs(value):.6g}") is not None
     # Seven digits, since the code may have passed through single precision.
@@ -63,11 +61,19 @@ def no_data_codes(column: Floats, bound: float = np.inf) -> list[float]:
     ]
 
 
-def may_be_code(end: float, column: Floats) -> bool:
-    """Tell whether a column's least or largest value is a usual code: a long one anywhere, or any that is far off."""
-    if not (_is_usual(end) or abs(end) >= _FILL_FROM):
-        return False
-    return 999 <= abs(end) < _HUGE_FROM or end in no_data_codes(column)
+def may_be_codes(ends: Floats, values: Floats) -> Mask:
+    """Tell which of the (columns, 2) least and largest values are usual codes: long ones, or any that are far off."""
+    sizes, found = abs(ends), np.zeros(ends.shape, bool)
+    leading = sizes / 10 ** np.floor(np.log10(np.maximum(sizes, 1)))
+    # Writing a number out is slow, and these few digits begin every code.
+    has_digits = (
+        np.isin(np.floor(10 * leading), (77, 88, 99)) | np.isin(sizes, _WHOLE) | (sizes >= _HUGE_FROM)
+    )
+    for column, side in np.argwhere(has_digits).tolist():
+        end = float(ends[column, side])
+        if _is_usual(end) or abs(end) >= _FILL_FROM:
+            found[column, side] = 999 <= abs(end) < _HUGE_FROM or end in no_data_codes(values[:, column])
+    return found
 
 
 def suspected_code(column: Floats) -> float | None:

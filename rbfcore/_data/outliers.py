@@ -17,7 +17,7 @@ one of the usual codes of `no_data`. Such a code at either end of the values is 
 import numpy as np
 
 from _rbfcore.spikes import any_stands_clear, mark_spikes
-from rbfcore._data.no_data import may_be_code
+from rbfcore._data.no_data import may_be_codes
 from rbfcore._geometry.tree import Tree
 from rbfcore._util.arrays import Floats, Indices, Mask
 from rbfcore._util.parallel import Runner
@@ -184,12 +184,7 @@ def find_outliers(tree: Tree, values: Floats, runner: Runner) -> Mask | None:
     with np.errstate(over="ignore", invalid="ignore"):
         values = np.ascontiguousarray(values)
         ends = np.array([values.min(axis=0), values.max(axis=0)]).T
-        codes = np.array(
-            [
-                [end if may_be_code(end, own) else np.nan for end in its]
-                for own, its in zip(values.T, ends.tolist(), strict=True)
-            ]
-        )
+        codes = np.where(may_be_codes(ends, values), ends, np.nan)
         rows, columns = _search(tree, values, codes, runner)
         if len(rows) == 0 and np.isnan(codes).all():
             return None

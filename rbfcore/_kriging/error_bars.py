@@ -7,7 +7,7 @@ its mean square error under that process is
     m = σ²v + δ²,   with σ² estimated from the same few points.
 
 A fit is often far better than kriging from so few points, and its leave-one-out residuals eᵢ show by how much. With
-⟨·⟩ a mean over those near the target, the advantage is r = min(⟨eᵢ²⟩ / ⟨σᵢ²vᵢ⟩, 1), and two estimates are pooled:
+⟨·⟩ a mean over those near the target, the ratio is r = ⟨eᵢ²⟩ / ⟨σᵢ²vᵢ⟩, and two estimates are pooled:
 
     h = (v ⟨eᵢ² / vᵢ⟩ + r m) / (1 + r).
 
@@ -193,11 +193,11 @@ class ErrorBars:
         means = np.empty((len(targets), table.shape[1]))
         local_means(tree.nodes, table, targets, min(tuning.STD_NEIGHBORS, len(table)), means)
         squares, rates, foretold = np.split(means[:, :-1], 3, axis=1)
-        advantage = np.fmin(squares / foretold, 1)
-        held = (np.fmin(variance * rates, most) + advantage * modelled) / (1 + advantage)
+        ratio = np.fmin(squares / foretold, 1e9)
+        held = (np.fmin(variance * rates, most) + ratio * modelled) / (1 + ratio)
         doubt = np.interp(np.log(variance / means[:, -1:] ** 0.25), np.log(tuning.STD_HARDER), (0, 1))
         # Only a fit that beats kriging from a few points can owe anything to distant ones.
-        if (is_hard := (doubt[:, 0] > 0) & (advantage.min(axis=1) < 0.1)).any():
+        if (is_hard := (doubt[:, 0] > 0) & (ratio.min(axis=1) < 0.1)).any():
             wide = self._from_sample(targets[is_hard], fitted[is_hard])
             is_whole = len(self.values) <= tuning.STD_SAMPLE
             modelled[is_hard] = wide if is_whole else np.fmin(modelled[is_hard], wide)

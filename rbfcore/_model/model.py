@@ -441,7 +441,10 @@ class Model:
         out = empty_result(count, outputs, shape.columns)
 
         def fill(part: int, inner: Runner) -> None:
-            out[:, :, shape.real_columns(entries[part])] = work(self._fields[part], inner)
+            found, columns = work(self._fields[part], inner), shape.real_columns(entries[part])
+            step = max(2**15 // shape.columns, 8)  # NumPy goes down each column, so keep that within the cache
+            for start in range(0, count, step):
+                out[start : start + step, :, columns] = found[start : start + step]
 
         for_each_part(fill, entries, self._context.name, runner, label="evaluating")
         return out

@@ -10,7 +10,7 @@ import dataclasses
 import numpy as np
 
 from rbfcore._basis.polynomials import term_count
-from rbfcore._data.inputs import Data
+from rbfcore._data.inputs import Data, all_finite
 from rbfcore._data.request import Request
 from rbfcore._data.sites import gather_sites
 from rbfcore._solvers.neighborhoods import default_patch_size, neighborhoods
@@ -56,17 +56,29 @@ def _traits(data: Data, request: Request, learns: bool, runner: Runner) -> Float
     largest = np.maximum(abs(values).reshape(len(used), entries, -1).max(axis=(0, 2)), 1e-300)
     values /= largest.repeat(values.shape[1] // entries)
 
+    around = values[domains.members.reshape(-1, size)]
+    around -= around[:, :1].copy()
+
     def typical(table: Floats) -> Floats:
         """Return each entry's root mean square."""
-        squares = np.nan_to_num(table, posinf=0, neginf=0).reshape(-1, values.shape[1]) ** 2
-        return np.asarray(np.sqrt(squares.mean(axis=0).reshape(entries, -1).sum(axis=1)))
+        table = table.reshape(-1, values.shape[1])
+        known = table if all_finite(table) else np.nan_to_num(table, posinf=0, neginf=0)
+        return np.asarray(
+            np.sqrt(np.einsum("nc,nc->c", known, known).reshape(entries, -1).sum(axis=1) / len(table))
+        )
 
     def left_out(power: int) -> Floats:
         degree = max(
             low for low in range(_SPLINES[power] + 1) if not low or 2 * term_count(dimension, low) <= size
         )
-        systems = LocalSystems(tree.points[used], Polyharmonic(power), degree)
-        return typical(systems.leave_one_out(domains, values, judged)[0])
+        if values.shape[1] <= 2 * size:
+            systems = LocalSystems(tree.points[used], Polyharmonic(power), degree)
+            return typical(systems.leave_one_out(domains, values, judged)[0])
+        # Residuals are linear in the values, so each subdomain is solved for its cardinal functions alone.
+        systems = LocalSystems(tree.points[used[domains.members]], Polyharmonic(power), degree)
+        apart = dataclasses.replace(domains, members=np.arange(len(domains.members), dtype=np.int32))
+        weights = systems.leave_one_out(apart, np.tile(np.eye(size), (len(domains), 1)), judged)[0]
+        return typical(weights @ around)
 
     powers = [power for power in _SPLINES if power == 1 or 2 * term_count(dimension, power // 2) <= size]
     spread = typical(values - values.mean(axis=0))
@@ -75,7 +87,7 @@ def _traits(data: Data, request: Request, learns: bool, runner: Runner) -> Float
     gains = np.where(errors[1:] < 2 * floor, _GAINS[0], np.log(errors[1:] / errors[:-1]).clip(*_GAINS))
     traits = [*gains / _GAIN_UNIT, np.log(np.maximum(spread, 1e-14) * largest) / _SIZE_UNIT]
     near = domains.members[domains.leading(judged)]
-    local = values[near] - values[near].mean(axis=1, keepdims=True)
+    local = around[:, :judged] - around[:, :judged].mean(axis=1, keepdims=True)
     if request.auto_smoothing:  # errors that still fall are not those of noise
         is_noisy = gains[-1] > _GAINS[0] if len(gains) else True
         for signal in (spread, typical(local)):

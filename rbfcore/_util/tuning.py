@@ -8,7 +8,7 @@ STD_NEIGHBORS = 32  # residuals in a local mean; with fewer the league's interva
 STD_FACTOR = 1.07  # for the uncertainty of a variance from so few residuals, as in Student's t; the league
 STD_EXACT = 1e-7
 STD_FLATTEST = 0.15, 0.35
-STD_HARDER = 2, 40
+STD_HARDER = 2, 80
 STD_POINTS = 10, 8
 STD_SAMPLE = 400
 

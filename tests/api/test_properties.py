@@ -27,7 +27,7 @@ def case(dimension, seed=0):
 
 @dimensions
 @pytest.mark.parametrize("kernel", ["auto", "linear", "thin_plate", "cubic", "matern"])
-@pytest.mark.filterwarnings("ignore:the fit has no skill")  # the values are random
+@pytest.mark.filterwarnings("ignore::rbfcore.NoSkillWarning")  # the values are random
 def test_data_are_reproduced(method, dimension, kernel):
     rng, points, _, _ = case(dimension)
     values = rng.standard_normal(len(points))
@@ -75,7 +75,7 @@ def test_a_rigid_motion_changes_less_than_the_error(method, dimension):
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 @pytest.mark.parametrize("rescale", [False, True])
 @pytest.mark.parametrize("kernel", ["quintic", kernels.Matern(8, 2.5)], ids=str)
-@pytest.mark.filterwarnings("ignore:the data do not determine")  # some targets are far outside
+@pytest.mark.filterwarnings("ignore::rbfcore.ExtrapolationWarning")  # some targets are far outside
 def test_derivatives_match_differences(method, dimension, kernel, rescale):
     rng, points, targets, function = case(dimension)
     stretch = np.arange(1, dimension + 1) if rescale else 1
@@ -144,7 +144,7 @@ def test_a_model_is_immutable_picklable_and_thread_safe(method):
             np.testing.assert_array_equal(found, model(targets))
 
 
-@pytest.mark.filterwarnings("ignore:the data do not determine")  # some targets are far outside
+@pytest.mark.filterwarnings("ignore::rbfcore.ExtrapolationWarning")  # some targets are far outside
 def test_a_target_gets_the_same_bits_in_any_company(method):
     rng, points, _, function = case(2)
     model, targets = rbfcore.fit(points, function(points), method=method), rng.uniform(-1, 2, (9000, 2))

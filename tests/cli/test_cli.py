@@ -88,7 +88,7 @@ def test_options_reach_the_fit(run, options, keywords):
     ],
 )
 @pytest.mark.filterwarnings("ignore:the implicit system determines")
-@pytest.mark.filterwarnings("ignore:.*the data do not determine")  # a cubic overshoots the step
+@pytest.mark.filterwarnings("ignore::rbfcore.ExtrapolationWarning")  # a cubic overshoots the step
 def test_limits_and_transform(run, method, options, keywords):
     steps, how = 0.01 + (VALUES > 0), {"kernel": "cubic", "method": method}
     save("steps.csv", "x,y,z", POINTS, steps)

@@ -284,7 +284,7 @@ def test_a_dense_fit_that_is_too_flat_names_the_cure():
         rbfcore.fit(B, VALUES, method="dense", kernel=kernels.Gaussian(0.01))
 
 
-@pytest.mark.filterwarnings("ignore:the data do not determine")  # some targets are far outside
+@pytest.mark.filterwarnings("ignore::rbfcore.ExtrapolationWarning")  # some targets are far outside
 def test_far_targets_are_finite(run):
     assert np.isfinite(run(B, VALUES, [[30, -7], [-1e6, 1e6], [0.5, 1e12]])).all()
 

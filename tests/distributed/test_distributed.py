@@ -210,6 +210,7 @@ def test_parquet_with_unknown_and_empty_chunks(tmp_path):
     assert_allclose(result, VALUES[:300], atol=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore::rbfcore.ExtrapolationWarning")  # three points say little of the targets
 @pytest.mark.parametrize("count", [1, 3, 300])
 def test_one_tile_is_the_single_machine_call(count):
     arguments = POINTS[:count].tolist(), VALUES[:count].astype(np.float32), TARGETS

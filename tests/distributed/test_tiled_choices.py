@@ -115,7 +115,7 @@ def test_a_panel_is_mapped_to_a_mesh_just_off_it():
     assert rms(tiled(points, smooth(points), targets) - smooth(targets)) < 1e-3
 
 
-@pytest.mark.filterwarnings("ignore:.*the data do not determine")  # some targets are far outside
+@pytest.mark.filterwarnings("ignore::rbfcore.ExtrapolationWarning")  # some targets are far outside
 def test_a_wide_grid_is_tame_and_the_middle_accurate():
     targets = 2 * TARGETS - 0.5
     errors = tiled(POINTS, bumps(POINTS), targets) - bumps(targets)
@@ -130,7 +130,7 @@ def test_a_fault_costs_accuracy_only_nearby():
     assert rms(errors) < 0.1
 
 
-@pytest.mark.filterwarnings("ignore:.*the data do not determine")  # the line ends far outside
+@pytest.mark.filterwarnings("ignore::rbfcore.ExtrapolationWarning")  # the line ends far outside
 @pytest.mark.parametrize("field", [bumps, ridges])
 def test_the_default_has_no_seam_across_tiles_gaps_or_the_edge(field):
     points = POINTS[abs(POINTS[:, 0] - 0.5) > 0.1]
@@ -145,6 +145,7 @@ def test_automatic_smoothing_is_that_of_fit_although_half_the_data_are_exact():
     assert rms(found - smooth(TARGETS)) < 1.3 * rms(single - smooth(TARGETS))
 
 
+@pytest.mark.filterwarnings("ignore::rbfcore.NoSkillWarning")  # the values are random
 def test_the_default_is_continuous_in_four_dimensions(tiles):
     points, values = np.random.default_rng(0).random((4000, 4)), np.random.default_rng(1).random(4000)
     assert_continuous(points, values, [0.1, 0.2, 0.3, 0.1], [0.9, 0.8, 0.6, 0.9], anisotropy=False)

@@ -29,7 +29,7 @@ def test_the_seam_is_as_accurate_as_the_inside(count, dimension):
 
 
 @pytest.mark.parametrize("method", ["dense", "patches", "compact"])
-@pytest.mark.filterwarnings("ignore:.*the data do not determine")  # the values are random
+@pytest.mark.filterwarnings("ignore::rbfcore.ExtrapolationWarning")  # the values are random
 def test_a_rough_fit_is_smooth_across_the_seam(method):
     rng = np.random.default_rng(1)
     kernel = "auto" if method == "compact" else "quintic"

@@ -29,8 +29,9 @@ def test_it_follows_the_error_of_exact_data_into_holes(kernel):
     model = rbfcore.fit(points, waves(points), method="compact", kernel=kernel)
     errors, std = model(TARGETS) - waves(TARGETS), model.std(TARGETS)
     among, inside = from_holes(TARGETS) > 0.14, from_holes(TARGETS) < 0.09
-    assert 0.88 < np.mean(abs(errors[among]) < 1.96 * std[among]) < 0.995
-    assert 0.5 < rms(std[inside]) / rms(errors[inside]) < 2
+    for where in (among, inside):  # kriging is far better than this fit, and so knows each of its errors
+        assert np.mean(abs(errors[where]) < 1.96 * std[where]) > 0.95
+        assert 0.8 < rms(std[where]) / rms(errors[where]) < 1.25
     assert np.median(std[inside]) > 5 * np.median(std[among])
     assert model.std(points[:9]).max() < 1e-9
 
@@ -43,17 +44,18 @@ def test_it_covers_new_measurements_where_the_noise_varies(repeats):
         return points[:, 1] ** 2 + np.where(points[:, 0] > 0.5, 0.2, 0.02) * rng.normal(size=len(points))
 
     points = POINTS.repeat(repeats, axis=0)
-    model = rbfcore.fit(points, measure(points), method="compact", smoothing=30.0)
-    is_covered = abs(model(TARGETS) - measure(TARGETS)) < 1.96 * model.std(TARGETS)
+    models = [rbfcore.fit(points, measure(points), method="compact", smoothing=30.0) for _ in range(4)]
+    is_covered = np.array([abs(m(TARGETS) - measure(TARGETS)) < 1.96 * m.std(TARGETS) for m in models]).T
     for side in (TARGETS[:, 0] < 0.35, TARGETS[:, 0] > 0.65):
         assert 0.9 < is_covered[side].mean() < 0.985
 
 
 @pytest.mark.parametrize("name", ["compact", "compact_multilevel"])
 def test_a_model_of_format_1_has_the_bars_of_a_new_one(name):
-    stored, new = rbfcore.load(SAVED / f"{name}.rbf"), runpy.run_path(SAVED / "make.py")["RECIPES"][name]()
+    made = runpy.run_path(SAVED / "make.py")
+    stored, new = rbfcore.load(SAVED / f"{name}.rbf"), made["RECIPES"][name]()
     np.testing.assert_allclose(stored.std(TARGETS), new.std(TARGETS), rtol=1e-6)
-    assert 0.3 < rms(stored.std(TARGETS)) / stored.loo_error < 3
+    assert 0.3 < rms(stored.std(TARGETS)) / rms(stored(TARGETS) - made["wave"](TARGETS)) < 3
 
 
 def test_one_point_is_too_few_and_two_will_do():

@@ -10,7 +10,7 @@ from rbfcore.franke import F1
 @pytest.mark.parametrize(
     ("kernel", "smoothing"), [("auto", 0), ("thin_plate", 0), ("quintic", 0), ("auto", "auto")]
 )
-@pytest.mark.filterwarnings("ignore:the data do not determine")  # some targets are far outside
+@pytest.mark.filterwarnings("ignore::rbfcore.ExtrapolationWarning")  # some targets are far outside
 def test_no_jump_through_and_beyond_noisy_data(kernel, smoothing):
     rng = np.random.default_rng(0)
     points = rng.random((3000, 2))

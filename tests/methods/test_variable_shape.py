@@ -46,7 +46,7 @@ def test_gain_over_the_papers_fixed_shape(function, gain):
         (lambda x, y: y - 0.2 - 0.7 * x**2, 1.8),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*the data do not determine")  # flat rivals overshoot
+@pytest.mark.filterwarnings("ignore::rbfcore.ExtrapolationWarning")  # flat rivals overshoot
 def test_on_fronts_stretching_beats_every_round_shape(distance, gain):
     """The rival's epsilon is tuned on the true error, so no gain can come from tuning alone."""
     function = front(distance)

@@ -27,7 +27,7 @@ def stored(name):
 
 
 @pytest.mark.parametrize("name", KINDS)
-@pytest.mark.filterwarnings("ignore:the data do not determine")  # some targets are far outside
+@pytest.mark.filterwarnings("ignore::rbfcore.ExtrapolationWarning")  # some targets are far outside
 def test_released_pickles_give_their_values(name):
     expected = json.loads((FOLDER / f"{name}.json").read_text())
     np.testing.assert_allclose(results(stored(name)), expected, rtol=1e-8, atol=1e-9)
@@ -41,7 +41,7 @@ def test_a_released_pickle_imports_the_package_by_itself(name):
 
 
 @pytest.mark.parametrize("name", KINDS)
-@pytest.mark.filterwarnings("ignore:the data do not determine")  # some targets are far outside
+@pytest.mark.filterwarnings("ignore::rbfcore.ExtrapolationWarning")  # some targets are far outside
 def test_new_pickles_name_one_private_function(name):
     class Watchful(pickle.Unpickler):
         def find_class(self, module, member):

@@ -33,7 +33,7 @@ def test_every_kind_of_model_has_a_stored_file():
 
 
 @pytest.mark.parametrize("name", STORED)
-@pytest.mark.filterwarnings("ignore:the data do not determine")  # some targets are far outside
+@pytest.mark.filterwarnings("ignore::rbfcore.ExtrapolationWarning")  # some targets are far outside
 def test_stored_files_give_their_values(name):
     expected = json.loads((FOLDER / f"{name}.json").read_text())
     np.testing.assert_allclose(results(rbfcore.load(FOLDER / f"{name}.rbf")), expected, rtol=1e-8, atol=1e-9)
@@ -46,7 +46,7 @@ def test_stored_files_save_again_to_the_same_bytes(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", RECIPES)
-@pytest.mark.filterwarnings("ignore:the data do not determine")  # some targets are far outside
+@pytest.mark.filterwarnings("ignore::rbfcore.ExtrapolationWarning")  # some targets are far outside
 def test_loading_gives_the_same_bits(name, tmp_path):
     model = RECIPES[name]()
     model.save(tmp_path / "model")

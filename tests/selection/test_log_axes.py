@@ -79,7 +79,7 @@ def test_a_named_logarithm_is_a_fit_in_that_coordinate(method):
     np.testing.assert_allclose(found[inside], expected[inside], atol=1e-9)
 
 
-@pytest.mark.filterwarnings("ignore:.*do not determine")
+@pytest.mark.filterwarnings("ignore::rbfcore.ExtrapolationWarning")
 def test_derivatives_are_in_the_users_coordinates_and_there_is_no_edge():
     points = scattered(300)
     model = rbfcore.fit(points, np.log(points[:, 0]) * (1 + points[:, 1]))

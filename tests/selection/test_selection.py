@@ -30,6 +30,7 @@ def test_smooth_data_beat_scipy_tuned_by_hand():
     assert abs(ours).max() < abs(theirs).max() and rms(ours) < rms(theirs)
 
 
+@pytest.mark.filterwarnings("ignore::rbfcore.ExtrapolationWarning")  # the quintic overshoots on rough data
 @pytest.mark.parametrize("exponent", [0.3, 0.7, 1.2, 2.0])
 def test_the_choice_is_near_the_best_for_any_roughness(exponent):
     points, targets = cloud(6000), cloud(3000, seed=1)
@@ -133,7 +134,7 @@ def test_what_the_user_fixes_is_kept():
         assert (model.kernel, model.degree, model.smoothing) == (kernel, degree, 0)
 
 
-@pytest.mark.filterwarnings("ignore:the fit has no skill")  # the values are random
+@pytest.mark.filterwarnings("ignore::rbfcore.NoSkillWarning")  # the values are random
 def test_a_derivative_gets_a_kernel_that_has_it():
     points = cloud(500)
     noise = np.random.default_rng(1).random(500)
@@ -178,6 +179,7 @@ def test_known_uncertainties_help():
     assert rms(known - F1(targets)) < 0.25 * rms(even - F1(targets))
 
 
+@pytest.mark.filterwarnings("ignore::rbfcore.ExtrapolationWarning")  # the waves are barely resolved
 @pytest.mark.parametrize(
     ("method", "count"), [("dense", 900), ("local", 9000), ("patches", 9000), ("patches", 300_000)]
 )

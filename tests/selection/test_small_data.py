@@ -101,7 +101,7 @@ def test_too_few_points_get_the_thin_plate():
     np.testing.assert_allclose(rbfcore.fit(poses, np.eye(6))(moved), expected, atol=1e-9)
 
 
-@pytest.mark.filterwarnings("ignore:the fit has no skill")
+@pytest.mark.filterwarnings("ignore::rbfcore.NoSkillWarning")
 @pytest.mark.parametrize("count", [100, 900])
 def test_a_flat_kernel_gives_way_when_refitted_to_rough_values(count):
     rng = np.random.default_rng(1)

@@ -8,7 +8,7 @@ from scipy.interpolate import RBFInterpolator
 import rbfcore
 from rbfcore import RBFWarning
 
-far_outside = pytest.mark.filterwarnings("ignore:.*the data do not determine")
+far_outside = pytest.mark.filterwarnings("ignore::rbfcore.ExtrapolationWarning")
 
 
 def smooth(points):
@@ -114,10 +114,9 @@ def layout(kind, count, dimension, rng):
     return points
 
 
-@pytest.mark.filterwarnings("ignore::rbfcore.RBFWarning")
 @pytest.mark.parametrize("quality", ["exact", "rounded", "noisy"])
 @pytest.mark.parametrize("kind", ["even", "clustered", "tracks", "curve", "surface", "unequal axes"])
-def test_the_default_is_near_the_better_of_two_safe_splines(kind, quality):
+def test_the_default_is_near_the_better_of_two_safe_splines_and_is_accurate_or_warns(kind, quality, recwarn):
     ratios = []
     for dimension in (1, 2, 2, 3):
         rng = np.random.default_rng([len(ratios), len(kind), ord(kind[1]), ord(quality[0])])
@@ -134,8 +133,14 @@ def test_the_default_is_near_the_better_of_two_safe_splines(kind, quality):
         spans = 10 ** rng.uniform(-1.5, 1.5, dimension) if kind == "unequal axes" else 1
         points, targets = points * spans, targets * spans
         peers = [RBFInterpolator(points, values, kernel=k)(targets) for k in ("linear", "thin_plate_spline")]
-        ours = rbfcore.interpolate(points, values, targets)
-        ratios.append(rms(ours - exact) / min(rms(peer - exact) for peer in peers))
+        recwarn.clear()
+        error = rms(rbfcore.interpolate(points, values, targets) - exact)
+        ratios.append(error / min(rms(peer - exact) for peer in peers))
+        doubts = [each for each in recwarn if each.category is not rbfcore.RepeatedPointsWarning]
+        if error < 0.1 * exact.std():
+            assert not doubts, doubts[0].message
+        else:
+            assert doubts or ratios[-1] < 1.5
     assert max(ratios) < 5 and np.mean(np.log(ratios)) < np.log(2)
 
 

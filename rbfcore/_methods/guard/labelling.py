@@ -1,5 +1,6 @@
 """The balls in which a fit gives way to a rougher one: each takes the smoothest that the data support there."""
 
+import dataclasses
 from collections.abc import Callable
 
 import numpy as np
@@ -12,6 +13,8 @@ from rbfcore._solvers.support import Judge, is_guarded, ladder, roughest_with
 from rbfcore._util import tuning
 from rbfcore._util.arrays import Floats
 from rbfcore._util.parallel import Runner
+
+_JUDGED = 16  # of many columns
 
 
 def guard(
@@ -27,12 +30,17 @@ def guard(
         return smooth
     if sites.dimension > 3 and not sites.tree.has_gaps:  # there, nearly all of a ball lies outside even data
         return smooth
-    if (doubtful := smooth.balls_to_check(sites, runner)) is None:
+    judged = smooth
+    if (columns := sites.values.shape[1]) > 4 * _JUDGED:  # they share a field, and so are alike
+        some = np.linspace(0, columns - 1, _JUDGED).astype(int)
+        sites = dataclasses.replace(sites, values=sites.values.take(some, axis=1))
+        judged = smooth.refit(sites.values, runner)
+    if (doubtful := judged.balls_to_check(sites, runner)) is None:
         return smooth
     (cover, balls), tree = doubtful, sites.tree
     splines = ladder(smooth.kernel, smooth.degree, sites)
     roughest = roughest_with(order, splines)
-    judge = Judge(splines, lambda spline: smooth.prober(spline, runner), sites, project, runner)
+    judge = Judge(splines, lambda spline: judged.prober(spline, runner), sites, project, runner)
     owners = np.arange(len(cover.radii), dtype=np.int32)
     labels, budget = np.zeros_like(owners), tuning.GUARD_BUDGET
     # What lies beyond the cover is judged as one more ball, larger than all of it.
