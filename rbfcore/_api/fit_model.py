@@ -1,5 +1,6 @@
 """From checked data to a model: the values are screened, and each group of like columns gets a field."""
 
+import contextlib
 import dataclasses
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -23,13 +24,15 @@ from rbfcore._methods.trend import WithTrend
 from rbfcore._model.context import Context, NewValues
 from rbfcore._model.field import Field
 from rbfcore._model.model import Model
-from rbfcore._selection.likeness import alike_entries
+from rbfcore._selection.likeness import alike_entries, leaders
 from rbfcore._selection.selection import learns_metric
 from rbfcore._util.arrays import Floats, Indices
 from rbfcore._util.parallel import Runner
 from rbfcore._util.stored import NEEDS_VERSION_3, Stored
+from rbfcore._util.warning import held_warnings
 from rbfcore.kernels import Kernel
 
+_FEW_PARTS = 8  # up to which each has a selection of its own
 _SMALL = 2000  # points, up to which fields are fitted side by side
 
 
@@ -143,15 +146,25 @@ class FitRecipe:
 
     def _parts(self, data: Data, request: Request, runner: Runner) -> list[Part]:
         """Return each set of entries that have the same gaps and are alike."""
-        parts = []
-        for entries, part in split_by_gaps(data):
+        parts, sets = [], split_by_gaps(data)
+        learns = learns_metric(request, self.coordinates, data.points.shape[1], data.smoothing is not None)
+        for entries, part in sets:
             groups: list[Indices] = [np.arange(1)]
             if len(entries) > 1:
-                is_smoothed = part.smoothing is not None
-                learns = learns_metric(request, self.coordinates, part.points.shape[1], is_smoothed)
                 groups = alike_entries(self.coordinates.apply(part), request, learns, runner)
             parts += [Part(entries[group], take_entries(part, group)) for group in groups]
-        return parts
+        if len(sets) <= _FEW_PARTS or not request.left_open:
+            return parts
+        # Columns that differ only in their gaps take the choices of the first, unless its fit has a fault to report.
+        firsts = leaders([self.coordinates.apply(part.data) for part in parts], request, learns, runner)
+        fields = {}
+        for first in np.flatnonzero(np.bincount(firsts) > 2).tolist():
+            with held_warnings() as faults, contextlib.suppress(ValueError):
+                field = fit_field(
+                    parts[first].data, self.coordinates, request, runner.quietly(), box=self.box
+                )
+                fields[first] = None if faults else field
+        return [part._replace(like=fields.get(first)) for part, first in zip(parts, firsts, strict=True)]
 
     def refit(
         self, fields: list[Field], context: Context, values: NewValues, runner: Runner

@@ -16,14 +16,14 @@ from rbfcore._data.sites import gather_sites
 from rbfcore._solvers.neighborhoods import default_patch_size, neighborhoods
 from rbfcore._solvers.subdomains import LocalSystems, Subdomains
 from rbfcore._util.arrays import Floats, Indices
-from rbfcore._util.parallel import Runner
+from rbfcore._util.parallel import ALONE, Runner
 from rbfcore._util.warning import held_warnings
 from rbfcore.kernels import Polyharmonic
 
 _SPLINES = {1: 0, 3: 1, 5: 3, 9: 5}  # each power with its degree
 _DOMAINS, _LARGEST = 96, 96  # the most subdomains, and the most points in one
 _GAINS = -0.6, 0.15  # logarithms of a ratio of errors, beyond which one spline has simply won
-_GAIN_UNIT, _NOISE_UNIT, _SIZE_UNIT, _GRAIN_UNIT = 0.3, 0.35, np.log(1e3), 0.7
+_GAIN_UNIT, _NOISE_UNIT, _SIZE_UNIT, _GRAIN_UNIT, _COUNT_UNIT = 0.3, 0.35, np.log(1e3), 0.7, 0.2
 _EXACT = 1e-9  # of a column's spread: an error that is rounding
 _FEW = 256  # columns. Only so few are told apart by their grain, since each set of them then learns a metric
 _MOST_GROUPS, _MOST_BY_GRAIN = 8, 32
@@ -122,3 +122,22 @@ def alike_entries(data: Data, request: Request, learns: bool, runner: Runner) ->
         group[further < nearest] = group.max() + 1
         nearest = np.minimum(nearest, further)
     return sorted((np.flatnonzero(group == label) for label in np.unique(group)), key=lambda each: each[0])
+
+
+def leaders(parts: list[Data], request: Request, learns: bool, runner: Runner) -> list[int]:
+    """Return the first of some sets of columns, with other gaps, that each is like. That may be itself."""
+
+    def traits_of(part: Data) -> Floats:
+        with np.errstate(all="ignore"):
+            found = _traits(part, request, learns, ALONE)
+        return np.empty(0) if found is None else np.append(found[0], np.log(len(part.points)) / _COUNT_UNIT)
+
+    traits, found = runner.map(traits_of, parts), list[int]()
+    for part, own in enumerate(traits):
+        alike = (
+            first
+            for first in dict.fromkeys(found)
+            if len(traits[first]) == len(own) > 0 and not (abs(traits[first] - own) > 1).any()
+        )
+        found.append(next(alike, part))
+    return found
