@@ -126,10 +126,11 @@ def stages(_: argparse.Namespace) -> None:
         for (path, _line, name), entry in pstats.Stats(profile).stats.items()
     }
     whole, cover = times["_api/interpolate/interpolate"], times["patches/layout/over"]
+    gathering = times["_data/sites/gather_sites"]
     seconds = {
-        "the tree, and repeats": times["_data/inputs/with_tree"] + times["_data/sites/gather_sites"],
+        "the tree, and repeats": times["_data/inputs/with_tree"] + gathering,
         "looking for outliers": times["_data/screening/screen"],
-        "selection": times["_selection/choose/choose"] + times["_selection/among_data/supported"],
+        "selection": times["_api/fit_field/_select"] + times["_api/fit_field/_frozen"] - gathering,
         "the cover, and each patch's points": cover,
         "solving the patches": times["patches/approximant/fit"] - cover,
         "the guard": times["guard/labelling/guard"],

@@ -1,5 +1,6 @@
 """The other libraries' ways of doing our jobs."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,19 @@ Array = np.ndarray
 
 def scipy_local(points: Array, values: Array, targets: Array, **options: Any) -> Array:
     return RBFInterpolator(points, values, **{"neighbors": 30, **options})(targets)
+
+
+def scipy_default(points: Array, values: Array, targets: Array) -> Array:
+    return RBFInterpolator(points, values)(targets)
+
+
+def sklearn_process(points: Array, values: Array, targets: Array) -> Array:
+    """One fit of the squared exponential, with a length for each axis and no restart."""
+    from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+
+    kernel = kernels.ConstantKernel() * kernels.RBF(np.ones(points.shape[1]), (1e-2, 1e3))
+    with warnings.catch_warnings(action="ignore"):
+        return GaussianProcessRegressor(kernel, normalize_y=True).fit(points, values).predict(targets)
 
 
 def scipy_tuned(points: Array, values: Array, targets: Array) -> Array:

@@ -8,6 +8,7 @@ import importlib
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -63,13 +64,37 @@ def defaults(scale: float = 1) -> Race:
     return Race(f"F1, {len(job[0]):,} random points and targets", laps(entrants, job, franke.F1(job[2])))
 
 
+def _on_surface(where: str, place: Callable[[Array, Array], tuple[Array, ...]], scale: float) -> Race:
+    """`place` maps the unit square to the surface."""
+    points, targets = (np.column_stack(place(*cloud.T)) for cloud in _clouds(100_000 * scale, 2))
+    return _beside_scipy(f"on {where}", points, targets, neighbors=50)
+
+
+def _ring(turns: Array, radius: Array | float, height: Array) -> tuple[Array, ...]:
+    return radius * np.cos(2 * np.pi * turns), radius * np.sin(2 * np.pi * turns), height
+
+
+def panel(scale: float = 1) -> Race:
+    return _on_surface("a curved panel", lambda u, v: (u, v, 0.05 * np.sin(3 * u)), scale)
+
+
+def pipe(scale: float = 1) -> Race:
+    return _on_surface("an open tube", lambda u, v: _ring(u, 0.3, 2 * v), scale)
+
+
+def saddle(scale: float = 1) -> Race:
+    return _on_surface("a saddle", lambda u, v: (u, v, (u - 0.5) ** 2 - (v - 0.5) ** 2), scale)
+
+
+def sphere(scale: float = 1) -> Race:
+    return _on_surface("a sphere", lambda u, v: _ring(u, 2 * np.sqrt(v - v * v), 2 * v - 1), scale)
+
+
 def tube(scale: float = 1) -> Race:
-    along, around = 2 * np.pi * _clouds(100_000 * scale, 2).transpose(2, 0, 1)
-    radius = 1 + 0.3 * np.cos(around)
-    points, targets = np.stack(
-        [radius * np.cos(along), radius * np.sin(along), 0.3 * np.sin(around)], axis=-1
-    )
-    return _beside_scipy("on a torus of radii 1 and 0.3", points, targets, neighbors=50)
+    def torus(u: Array, v: Array) -> tuple[Array, ...]:
+        return _ring(u, 1 + 0.3 * np.cos(2 * np.pi * v), 0.3 * np.sin(2 * np.pi * v))
+
+    return _on_surface("a torus of radii 1 and 0.3", torus, scale)
 
 
 def cube(scale: float = 1) -> Race:
@@ -136,7 +161,44 @@ def noisy(scale: float = 1) -> Race:
     return Race(f"{len(points):,} points and targets, noise of {NOISE}", laps(entrants, job, field(targets)))
 
 
-RACES = {race.__name__: race for race in (defaults, tube, cube, six, csv, std, smoothing, noisy)}
+def _few(count: float, name: str, peer: Callable[..., Array]) -> Race:
+    job = random_f1(round(count))
+    return Race(f"F1, {count:,.0f} points and targets", laps(OURS | {name: peer}, job, franke.F1(job[2])))
+
+
+def hundred(scale: float = 1) -> Race:
+    return _few(100 * scale, "scikit-learn's Gaussian process", peers.sklearn_process)
+
+
+def thousand(scale: float = 1) -> Race:
+    return _few(1000 * scale, "SciPy's default", peers.scipy_default)
+
+
+def _columns(count: float, columns: int) -> Race:
+    """A peak whose place and width depend on two parameters. One target is far outside, and is not judged."""
+
+    def peaks(points: Array) -> Array:
+        offsets = np.linspace(0, 1, columns) - 0.3 - 0.4 * points[:, :1]
+        return np.exp(-((offsets / (0.15 + 0.1 * points[:, 1:])) ** 2))
+
+    points, targets = _clouds(count, 2)[0], _clouds(1000, 2)[1]
+    exact = peaks(targets)
+    targets[0], exact[0] = 5, np.nan
+    entrants = OURS | {"SciPy's default": peers.scipy_default}
+    title = f"{len(points):,} points with {columns:,} columns, and 1,000 targets"
+    return Race(title, laps(entrants, (points, peaks(points), targets), exact))
+
+
+def snapshots(scale: float = 1) -> Race:
+    return _columns(30 * scale, 10_000)
+
+
+def spectra(scale: float = 1) -> Race:
+    return _columns(600 * scale, 500)
+
+
+_LARGE = defaults, cube, six, panel, pipe, saddle, sphere, tube, csv, std, smoothing
+RACES = {race.__name__: race for race in (*_LARGE, hundred, thousand, noisy, snapshots, spectra)}
 
 
 class Races:

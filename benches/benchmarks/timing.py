@@ -98,4 +98,4 @@ class Race:
         for name, (seconds, errors) in self.run().items():
             first = first or seconds
             sizes = f"{root_mean_square(errors):12.4g}{largest(errors):12.4g}"
-            print(f"  {name:40}{seconds:9.3f}{seconds / first:8.2f}{sizes}", flush=True)
+            print(f"  {name:40}{seconds:9.4f}{seconds / first:8.2f}{sizes}", flush=True)

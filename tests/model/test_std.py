@@ -65,3 +65,69 @@ def test_models_of_format_1_have_them(name):
     std = model.std(targets)
     assert std.shape == model(targets).shape
     assert 0.1 < rms(std) / model.loo_error < 10
+
+
+def lattice(*axes):
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+
+
+def factorial(rng):
+    return (
+        lattice(*[np.linspace(0, 1, 3)] * 4),
+        rng.random((1000, 4)),
+        lambda p: p[:, 0] ** 2 + p[:, 1] * p[:, 2] + np.exp(p[:, 3]),
+    )
+
+
+def radial_lines(rng):
+    angle, reach = lattice(np.arange(12) * np.pi / 6, np.linspace(0.01, 0.5, 100)).T
+    points = 0.5 + reach[:, None] * np.c_[np.cos(angle), np.sin(angle)]
+    return points, rng.uniform(0.2, 0.8, (1000, 2)), smooth
+
+
+def faces_of_a_box(rng):
+    points = rng.random((3000, 3))
+    points[np.arange(3000), rng.integers(0, 3, 3000)] = rng.integers(0, 2, 3000)
+    return points, rng.random((1000, 3)), lambda p: np.exp(p[:, 0]) * np.cos(p[:, 1]) + p[:, 2]
+
+
+def cubic_on_a_line(rng):
+    return rng.random((400, 1)), rng.uniform(0.05, 0.95, (2000, 1)), lambda p: np.sin(2.5 * p[:, 0] + 1)
+
+
+@pytest.mark.parametrize("design", [factorial, radial_lines, faces_of_a_box, cubic_on_a_line])
+def test_intervals_hold_where_targets_are_harder_than_points_left_out(design):
+    points, targets, field = design(np.random.default_rng(0))
+    model = rbfcore.fit(points, field(points), kernel="cubic" if design is cubic_on_a_line else "auto")
+    assert covered(model, targets, field(targets)).mean() > 0.7
+    assert rms(model.std(targets)) < 10 * rms(model(targets) - field(targets))
+
+
+def test_at_the_points_of_a_smoothed_fit_it_is_the_noise():
+    rng = np.random.default_rng(0)
+    points = rng.random((100, 2))
+    std = rbfcore.fit(points, smooth(points) + rng.normal(0, 0.1, 100), smoothing="auto").std(points)
+    assert 0.06 < std.min() < np.median(std) < 0.15
+
+
+def test_it_stays_within_the_range_of_rain_in_dry_spells():
+    rng = np.random.default_rng(0)
+    rain = np.maximum(0, np.convolve(rng.normal(size=2040), np.hanning(41), "valid") - 3).round(1)
+    days, is_known = np.arange(2000.0), np.arange(2000) % 50 > 4
+    model = rbfcore.fit(days[is_known], rain[is_known], limits=(0, None))
+    std = model.std(days[~is_known])
+    assert std.max() < rain.max()
+    assert rms(std) > 0.3 * rms(model(days[~is_known]) - rain[~is_known])
+
+
+@pytest.mark.parametrize("count", [60, 3000])
+def test_residuals_are_those_of_fits_without_each_row(count):
+    points = np.random.default_rng(0).random((count, 2))
+    values = np.c_[smooth(points), points[:, 0] ** 2]
+    values[17, 0] += 0.01
+    values[5] = np.nan
+    residuals = rbfcore.fit(points, values, kernel="cubic", nan_policy="omit", outliers="keep").loo_residuals
+    assert residuals.shape == values.shape and np.isnan(residuals[5]).all()
+    others = np.delete(np.arange(count), [5, 17])
+    without = rbfcore.fit(points[others], values[others], kernel="cubic")(points[17])
+    np.testing.assert_allclose(residuals[17], values[17] - without, atol=1e-5)

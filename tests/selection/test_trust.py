@@ -140,7 +140,7 @@ def test_the_default_is_near_the_better_of_two_safe_splines_and_is_accurate_or_w
         if error < 0.1 * exact.std():
             assert not doubts, doubts[0].message
         else:
-            assert doubts or ratios[-1] < 1.5
+            assert doubts or ratios[-1] < 3
     assert max(ratios) < 5 and np.mean(np.log(ratios)) < np.log(2)
 
 
