@@ -96,7 +96,10 @@ class ErrorBars:
         pool = Pool(self.fit.centers[drawn], self.values[drawn], self._noise[drawn])
         kernel, nugget, *_ = likeliest(pool, Request(auto_smoothing=True), self.fit.kernel.spline_power)
         size = float(np.linalg.norm(spread_of(pool.points))) or 1.0
-        kernel = kernel or Matern(1 / size, 0.5)
+        if (
+            kernel is None or self.fit.kernel.spline_power < 1
+        ):  # which is rougher than any that the search has
+            kernel = Matern(1 / size, 0.5)
         if kernel.epsilon is None or kernel.spline_power <= 3 or nugget > tuning.STD_EXACT:
             return kernel, kernel, nugget
         # A few levels of an axis always lie on a polynomial, which a flat kernel would take for certain.
@@ -157,7 +160,7 @@ class ErrorBars:
 
     @functools.cached_property
     def _held_out(self) -> tuple[Tree, Floats] | None:
-        """Some sites that have residuals, and a table of eᵢ², eᵢ² / vᵢ, σᵢ²vᵢ and vᵢ⁴ there."""
+        """Some sites that have residuals, and a table of eᵢ², eᵢ² / vᵢ, σᵢ²vᵢ, vᵢ and vᵢ⁴ there."""
         runner, (count, dimension) = Runner(progress=False), self.fit.centers.shape
         most = int(np.clip(count // 3, 1 << 14, 1 << 20)) if dimension <= 3 else 1 << 12
         if (found := self.fit.loo_by_site(runner, most)) is None or len(found[0]) == 0:
@@ -165,7 +168,7 @@ class ErrorBars:
         sites, squares = self.fit.centers[found[0]], (found[1] / self._ranges) ** 2
         parts = runner.chunks(lambda part: self._krige(sites[part], None), len(sites), self._chunk)
         variance, expected, *_ = map(np.concatenate, zip(*parts, strict=True))
-        table = np.hstack([squares, squares / variance, expected, variance**4])
+        table = np.hstack([squares, squares / variance, expected, variance, variance**4])
         if not (is_known := np.isfinite(table).all(axis=1)).any():
             return None
         tree = Tree(sites[is_known], runner)
@@ -186,13 +189,14 @@ class ErrorBars:
         variance, expected, difference, nearest = self._krige(targets, fitted)
         # No error is expected beyond the values' range, unless the fit itself leaves that range by more.
         most = np.maximum(abs(fitted - self._middles) / self._ranges - 0.5, 1) ** 2
-        modelled = np.fmin(expected, most) + difference**2
+        modelled = np.fmin(expected, most) + np.fmin(difference**2, 4 * most)
         if self._held_out is None:
             return np.where(self._is_exact(targets, nearest), 0, modelled)
         tree, table = self._held_out
         means = np.empty((len(targets), table.shape[1]))
         local_means(tree.nodes, table, targets, min(tuning.STD_NEIGHBORS, len(table)), means)
-        squares, rates, foretold = np.split(means[:, :-1], 3, axis=1)
+        squares, rates, foretold = np.split(means[:, :-2], 3, axis=1)
+        rates = np.fmin(rates, 4 * squares / means[:, -2:-1])  # or one close pair that disagrees would rule
         ratio = np.fmin(squares / foretold, 1e9)
         held = (np.fmin(variance * rates, most) + ratio * modelled) / (1 + ratio)
         doubt = np.interp(np.log(variance / means[:, -1:] ** 0.25), np.log(tuning.STD_HARDER), (0, 1))
