@@ -2,6 +2,7 @@
 
 import importlib.metadata
 import os
+import pkgutil
 import re
 import subprocess
 import sys
@@ -67,16 +68,19 @@ def test_tutorial(code_of, tmp_path):
     assert_shown(run(["-c", code_of("docs/tutorial.md")], tmp_path), "docs/tutorial.md")
 
 
-@pytest.mark.parametrize("page", ["tutorial.md", "gmt.md"])
-def test_commands(page, tmp_path):
+@pytest.mark.parametrize(
+    ("page", "made"), [("tutorial.md", "height.nc"), ("gmt.md", "grid.nc"), ("recipes.md", "map.tif")]
+)
+def test_commands(page, made, tmp_path):
     table = np.column_stack([10 * INNER, franke.F1(INNER)])
     np.savetxt(tmp_path / "data.xyz", table)
     np.savetxt(tmp_path / "survey.csv", table * 100, delimiter=",", header="x,y,height", comments="")
+    rbfcore.fit(1000 * INNER, table[:, 2]).save(tmp_path / "model.rbf")
     (line,) = re.findall(
         r"^rbfcore (interpolate .+)", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.MULTILINE
     )
     subprocess.run([sys.executable, "-m", "rbfcore", *line.split()], cwd=tmp_path, check=True)
-    assert len(list(tmp_path.glob("*.nc"))) == 1
+    assert (tmp_path / made).exists()
 
 
 def wave(points):
@@ -97,6 +101,9 @@ RESULTS = {
     "harness.md": lambda left: [(np.array(left.table["error"]), 0, 1.5 * np.array(left.table["paper"]))],
     "implicit.md": lambda left: [(left.solution.values, franke.F1(left.targets), 1e-5)],
     "kriging.md": lambda left: [(left.estimate, np.sin(left.X / 20) + np.cos(left.Y / 30), 0.3)],
+    "recipes.md": lambda left: [
+        (left.weighted(1000 * INNER), np.sin(4 * INNER[:, 0]) * np.cos(INNER[:, 1] / 0.3), 0.06)
+    ],
     "solvers.md": lambda left: [
         (left.ddx @ left.u, np.cos(2 * np.pi * left.nodes[:, 0]), 1e-3),
         (left.ddy @ left.u, 2 * left.nodes[:, 1], 1e-3),
@@ -151,10 +158,8 @@ def test_every_page_is_in_one_table_of_contents():
 def test_the_contributors_page_has_every_layer():
     page = (ROOT / "docs" / "contributing.md").read_text(encoding="utf-8")
     rows = " ".join(re.findall(r"^\| (`.+?) \|", page, re.MULTILINE))
-    layers = [
-        path.name for path in (ROOT / "rbfcore").iterdir() if not path.name.startswith(("__", "py.", "."))
-    ]
-    assert [name for name in layers if f"`{name}`" not in rows] == []
+    layers = [found.name for found in pkgutil.iter_modules(rbfcore.__path__) if found.name != "__main__"]
+    assert layers and [name for name in layers if not re.search(rf"`{name}(\.py)?`", rows)] == []
 
 
 def test_the_version_is_that_of_the_installed_package():
