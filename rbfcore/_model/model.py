@@ -321,8 +321,8 @@ class Model:
         nearby. It can be too small for a feature that lies wholly between the points, or for a factorial design with
         two levels. It can be too large for a field that is nearly a polynomial.
 
-        The first call prepares those residuals, which takes from half to about twice as long as the fit did. After
-        that, a target costs about four to twelve times as much as in a call of the model.
+        The first call prepares those residuals, which takes from about half to over twice as long as the fit did. After
+        that, a target costs about five to ten times as much as in a call of the model.
 
         Examples
         --------
