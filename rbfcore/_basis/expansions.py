@@ -99,19 +99,13 @@ class Expansion(AlignedWhenUnpickled):
         else:
             size = 8 * max(1, 2**18 // work)
             runner.chunks(
-                lambda part: self._expand(targets[part], partials, out[part]),
-                len(targets),
-                size,
-                "evaluating",
+                lambda at: self._expand(targets[at], partials, out[at]), len(out), size, "evaluating"
             )
         return out
 
     def state(self) -> dict[str, Any]:
-        return {
-            **self.basis.state(),
-            "kernel_part": self.kernel_part,
-            "polynomial_part": self.polynomial_part,
-        }
+        parts = {"kernel_part": self.kernel_part, "polynomial_part": self.polynomial_part}
+        return self.basis.state() | parts
 
     @classmethod
     def from_state(cls, stored: Stored, dimension: int, columns: int) -> "Expansion":

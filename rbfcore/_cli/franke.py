@@ -14,13 +14,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("names", nargs="*", metavar="NAME", help="experiments, or the start of their names (default: all)")
     add("--list", action="store_true", help="name the experiments, and stop")
     add("--size", choices=SIZES, default="small", help="the quick cases (default), or all of each paper's")
-    add(
-        "--shape",
-        choices=SHAPES,
-        default="paper",
-        help="in the tables of Yao et al.: the shape that they print (default), "
-        "their cross-validation, or this library's choice",
-    )
+    shapes = "the shape that they print (default), their cross-validation, or this library's choice"
+    add("--shape", choices=SHAPES, default="paper", help=f"in the tables of Yao et al.: {shapes}")
     add("--plots", type=Path, metavar="FOLDER", help="also draw each sweep, as FOLDER/NAME.png")
     add("--threads", type=int, metavar="N", help="default: all cores")
 

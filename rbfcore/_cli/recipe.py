@@ -34,11 +34,8 @@ def _kernel(options: Namespace) -> Kernel | str:
 
 
 def _anisotropy(words: list[str]) -> Any:
-    flags = (
-        {"auto": "auto"}
-        | dict.fromkeys(("", "true", "yes", "on"), True)
-        | dict.fromkeys(("false", "no", "off"), False)
-    )
+    flags: dict[str, Any] = dict.fromkeys(("", "true", "yes", "on"), True)
+    flags |= dict.fromkeys(("false", "no", "off"), False) | {"auto": "auto"}
     text = " ".join(words).lower()
     if text in flags:
         return flags[text]

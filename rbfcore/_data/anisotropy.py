@@ -79,11 +79,8 @@ class Anisotropic(CoordinateTransform):
             for rate, direction in zip(rates[::-1], directions[::-1], strict=True)
         ]
         shown = lengths if len(lengths) <= 4 else [lengths[0], "...", lengths[-1]]
-        return {
-            "anisotropy": "lengths of "
-            + ", ".join(shown)
-            + ("" if self.base.is_identity else " when rescaled")
-        }
+        frame = "" if self.base.is_identity else " when rescaled"
+        return {"anisotropy": f"lengths of {', '.join(shown)}{frame}"}
 
     def state(self) -> dict[str, Any]:
         own = {"base": self.base.state(), "matrix": self.anisotropy, "origin": self.origin}

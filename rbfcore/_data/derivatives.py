@@ -53,13 +53,10 @@ def read_operator(
     if isinstance(derivative, Mapping) and not derivative:
         raise ValueError(f"{name} is an empty mapping; give orders and their coefficients")
     terms: dict[Partial, Any] = {}
+    laplacian = [(axis, axis) for axis in range(dimension)]
     for key, coefficient in derivative.items() if isinstance(derivative, Mapping) else [(derivative, 1.0)]:
         is_laplacian = isinstance(key, str) and key == "laplacian"
-        partials = (
-            [(axis, axis) for axis in range(dimension)]
-            if is_laplacian
-            else [_read_orders(key, dimension, name)]
-        )
+        partials = laplacian if is_laplacian else [_read_orders(key, dimension, name)]
         for partial in partials:
             terms[partial] = terms.get(partial, 0.0) + _read_coefficient(coefficient, key, target_shape)
     stacked = np.stack(np.broadcast_arrays(*terms.values()), axis=-1)

@@ -95,11 +95,9 @@ def _tidy(axis: Floats, *origins: float) -> Floats:
 
 def _require_room(counts: Any, columns: int) -> None:
     size = " × ".join(f"{count:,.0f}" if count < 1e12 else f"{count:.1e}" for count in counts)
-    require_memory(
-        math.prod(map(float, counts)) * (16.0 * (len(counts) + columns) + 8),
-        f"a grid of {size} nodes",
-        "use a wider spacing, a smaller shape or a smaller region",
-    )
+    needed = math.prod(map(float, counts)) * (16.0 * (len(counts) + columns) + 8)
+    hint = "use a wider spacing, a smaller shape or a smaller region"
+    require_memory(needed, f"a grid of {size} nodes", hint)
 
 
 @dataclass(frozen=True)

@@ -73,13 +73,10 @@ def _merge(sites: Sites, repeats: Indices, firsts: Indices, runner: Runner) -> S
     moved = np.empty(count, np.int32)
     moved[kept[tree.order]] = np.arange(len(kept))
     own_share = 1 - np.bincount(rows.extra_site, rows.extra_share, count)[repeats]
-    merged = Rows(
-        rows.given,
-        rows.first[kept[tree.order]],
-        np.append(rows.extra, rows.first[repeats]),
-        moved[owner[np.append(rows.extra_site, repeats)]],
-        np.append(rows.extra_share * share[rows.extra_site], own_share * share[repeats]),
-    )
+    extra_site = moved[owner[np.append(rows.extra_site, repeats)]]
+    shares = np.append(rows.extra_share * share[rows.extra_site], own_share * share[repeats])
+    extra = np.append(rows.extra, rows.first[repeats])
+    merged = Rows(rows.given, rows.first[kept[tree.order]], extra, extra_site, shares)
     amounts = None if smoothing is None else (least[kept] / total[kept])[tree.order]
     return Sites(tree, local.gather(sites.values, runner)[tree.order], amounts, merged)
 

@@ -230,9 +230,7 @@ def restore_transform(stored: Stored, dimension: int) -> CoordinateTransform:
         span = stored.floats("span", dimension)
         stored.require((span > 0).all(), "a span is not positive")
         return Rescaled(stored.floats("low", dimension), span)
-    stored.require(
-        name == CoordinateTransform.name or (name == Geographic.name and dimension == 2),
-        f"unknown frame {name!r}",
-    )
+    is_sphere = name == Geographic.name and dimension == 2
+    stored.require(name == CoordinateTransform.name or is_sphere, f"unknown frame {name!r}")
     longitude = stored.integer("longitude", 0, 1) if stored.has("longitude") else 0
     return CoordinateTransform() if name == CoordinateTransform.name else Geographic(longitude)

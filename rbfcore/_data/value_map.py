@@ -71,18 +71,14 @@ class ValueMap:
             return np.fmin(std, np.fmin(np.maximum(values - low, self.high - values), _LARGEST))
 
     def details(self) -> dict[str, str]:
-        ends = [
-            f"{word} {end:g}"
-            for word, end in (("from", self.low), ("up to", self.high))
-            if abs(end) < math.inf
-        ]
+        words = {"from": self.low, "up to": self.high}
+        ends = [f"{word} {end:g}" for word, end in words.items() if abs(end) < math.inf]
         return {"transform": "log" * self.is_log, "limits": " ".join(ends)}
 
     def state(self) -> dict[str, Any]:
         ends = {"low": self.low, "high": self.high}
-        return {name: end if abs(end) < math.inf else None for name, end in ends.items()} | {
-            "is_log": int(self.is_log)
-        }
+        finite = {name: end if abs(end) < math.inf else None for name, end in ends.items()}
+        return {**finite, "is_log": int(self.is_log)}
 
     @classmethod
     def from_state(cls, stored: Stored) -> "ValueMap":

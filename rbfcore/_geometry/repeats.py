@@ -17,11 +17,11 @@ _CONFLICT_WIDTH, _CONFLICT_REACH = 2e-3, 5.0
 def crowded_points(tree: Tree, runner: Runner) -> Indices:
     """Return the positions of the few points that may be repeats."""
     marks = np.zeros(len(tree.points), np.uint8)
-    runner.chunks(
-        lambda part: tree.nodes.mark_crowded(part.start, part.stop, _CONFLICT_WIDTH, _MOST, marks),
-        tree.node_count,
-        1 << 12,
-    )
+
+    def mark(part: slice) -> None:
+        tree.nodes.mark_crowded(part.start, part.stop, _CONFLICT_WIDTH, _MOST, marks)
+
+    runner.chunks(mark, tree.node_count, 1 << 12)
     return marks.view(bool).nonzero()[0]
 
 

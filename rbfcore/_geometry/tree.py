@@ -35,13 +35,11 @@ def join_rows(parts: list[Any], runner: Runner) -> Any:
     if ends[-1] <= 4 * _PIECE:
         return np.concatenate(parts)
     out = np.empty((ends[-1], *parts[0].shape[1:]), parts[0].dtype)
-    runner.chunks(
-        lambda run: np.concatenate(
-            parts[run], out=out[ends[run.start] - len(parts[run.start]) : ends[run.stop - 1]]
-        ),
-        len(parts),
-        -(-len(parts) // 8),
-    )
+
+    def copy(run: slice) -> None:
+        np.concatenate(parts[run], out=out[ends[run.start] - len(parts[run.start]) : ends[run.stop - 1]])
+
+    runner.chunks(copy, len(parts), -(-len(parts) // 8))
     return out
 
 

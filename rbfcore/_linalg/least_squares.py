@@ -76,8 +76,6 @@ def solve_least_squares(
         active = active[(change * rate > _CONVERGED * sizes[active]) & (rate < 0.7)]
         if not len(active):
             break
-    return LeastSquares(
-        solution[:, :-1] * scales[:, None],
-        ~(np.abs(solution[:, -1] - made_up) < _RECOVERED),
-        np.sqrt(np.mean(response**2, axis=1)) * scales,
-    )
+    undetermined = ~(np.abs(solution[:, -1] - made_up) < _RECOVERED)
+    amplification = np.sqrt(np.mean(response**2, axis=1)) * scales
+    return LeastSquares(solution[:, :-1] * scales[:, None], undetermined, amplification)

@@ -99,11 +99,6 @@ class Local(Interpolant):
     def from_state(cls, stored: Stored, sites: int, dimension: int, columns: int) -> "Local":
         tree = stored_tree(stored.floats("points", sites, dimension))
         size = stored.integer("neighbors", 1, min(sites, MAX_NEIGHBORS))
-        stencils = Stencils(
-            tree,
-            stored_kernel(stored),
-            stored_degree(stored, dimension),
-            size,
-            stored.optional_floats("smoothing", sites),
-        )
+        kernel, degree = stored_kernel(stored), stored_degree(stored, dimension)
+        stencils = Stencils(tree, kernel, degree, size, stored.optional_floats("smoothing", sites))
         return cls(stencils, stored.floats("values", sites, columns))

@@ -73,6 +73,7 @@ class Cell:
         self._normals = np.linalg.inv(metric)[axes]
         self._normals /= (self._normals * self.shifts).sum(axis=1, keepdims=True)
         self.widths = np.minimum(_BLEND * margins, box.periods / 2)
+        self._shares = self.widths[axes] / box.periods[axes]  # of a period
 
     def with_images(self, sites: Sites, places: Floats, runner: Runner) -> tuple[Sites, Indices, Indices]:
         """Return sites at the user's `places` with their images, the site that each copies, and where those stand."""
@@ -95,10 +96,7 @@ class Cell:
         """
         if axis == len(self.shifts):
             return evaluate(targets)
-        normal, width = (
-            self._normals[axis],
-            self.widths[self.box.axes[axis]] / self.box.periods[self.box.axes[axis]],
-        )
+        normal, width = self._normals[axis], self._shares[axis]
         from_middle = ((targets - self._middle) * normal).sum(axis=1)
         rows = np.flatnonzero(abs(from_middle) > 0.5 - width)
         side = np.sign(from_middle[rows])

@@ -62,12 +62,8 @@ def _version(state: Mapping[str, Any]) -> int:
 def write_state(path: FilePath, method: str, state: Mapping[str, Any]) -> None:
     """Write a model's state. The same state gives the same bytes."""
     arrays: dict[str, Any] = {}
-    description = {
-        "format": FORMAT,
-        "version": _version(state),
-        "method": method,
-        **_encode(state, "", arrays),
-    }
+    description = {"format": FORMAT, "version": _version(state), "method": method}
+    description |= _encode(state, "", arrays)
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(_entry(_DESCRIPTION), json.dumps(description, indent=1))
         for name, array in arrays.items():

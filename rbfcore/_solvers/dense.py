@@ -97,11 +97,11 @@ class DenseSystem:
             mean = max(abs(diagonal.sum() - corner.trace()) / free, rounding) if free else 1.0
             half = product - 0.5 * (self._multiply(q, corner) + mean * q)
             left, right = np.concatenate([q, half], axis=1), np.concatenate([half, q], axis=1).T
-            self._runner.chunks(
-                lambda part: np.subtract(matrix[part], left[part] @ right, out=matrix[part]),
-                count,
-                self._rows,
-            )
+
+            def subtract(part: slice) -> None:
+                matrix[part] -= left[part] @ right
+
+            self._runner.chunks(subtract, count, self._rows)
         if shift:
             diagonal += shift * rounding
 

@@ -190,11 +190,9 @@ class Stencils:
         )
         metrics = np.eye(targets.shape[1]) / cells.edges[:, :1, None]
         against = self.tree.points, targets, metrics, self.systems.degree
-        is_kept = np.where(
-            is_lower[:, None],
-            nearest.norms() <= _FAR_SMALLER * other.norms(),
-            nearest.bounds(*against) <= 2 * other.bounds(*against),
-        )
+        is_smaller = nearest.norms() <= _FAR_SMALLER * other.norms()
+        is_as_good = nearest.bounds(*against) <= 2 * other.bounds(*against)
+        is_kept = np.where(is_lower[:, None], is_smaller, is_as_good)
         # Nearest points on one line of a mesh serve only the targets on that line.
         gaps = np.linalg.norm(self.tree.points[nearest.members[:, 0]] - targets, axis=1)
         is_kept &= ~(
@@ -237,12 +235,8 @@ class Stencils:
             against = self.tree.points, targets[rows], cells[rows].metrics(), self.systems.degree
             is_worse = ~(nearest[rows].bounds(*against) <= _FAR_SMALLER * other.bounds(*against))
             # An exact value gives way only to a stencil that is better in true distances too.
-            against = (
-                self.tree.points,
-                targets[rows],
-                np.eye(dimension) / cells.edges[rows, :1, None],
-                self.systems.degree,
-            )
+            scaling = np.eye(dimension) / cells.edges[rows, :1, None]
+            against = self.tree.points, targets[rows], scaling, self.systems.degree
             is_worse &= (operator.at(rows).output_orders > 0) | ~(
                 nearest[rows].bounds(*against) <= other.bounds(*against)
             )

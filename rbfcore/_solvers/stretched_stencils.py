@@ -76,11 +76,8 @@ def stretched_weights(
     maps, proportions = whitening(systems.kernel, offsets)
     clouds, whole = offsets @ maps.transpose(0, 2, 1), mapped(operator, maps)
     is_across = np.pad(proportions < _SHORT, ((0, 0), (0, 1)))[:, None, whole.partials].any(axis=3)
-    if (
-        not systems.kernel.is_spline
-        or systems.smoothing is not None
-        or not (whole.coefficients * is_across).any()
-    ):
+    is_exact_spline = systems.kernel.is_spline and systems.smoothing is None
+    if not is_exact_spline or not (whole.coefficients * is_across).any():
         weights = weights_at_origin(systems, members, clouds, whole)
         return StencilWeights.measured(systems, members, weights, targets, operator)
 

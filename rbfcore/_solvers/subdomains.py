@@ -96,12 +96,7 @@ class LocalSystems:
     smoothing: Floats | None = None
 
     def state(self) -> dict[str, Any]:
-        return {
-            "points": self.points,
-            "kernel": self.kernel,
-            "degree": self.degree,
-            "smoothing": self.smoothing,
-        }
+        return {name: getattr(self, name) for name in ("points", "kernel", "degree", "smoothing")}
 
     def _solver(self, domains: Subdomains) -> Solver:
         checkpoint()

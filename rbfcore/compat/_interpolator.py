@@ -13,16 +13,8 @@ from rbfcore._util.arrays import Floats, Values, aligned
 from rbfcore.compat._solvers import Arguments, make_solver
 from rbfcore.kernels import _as_kernel
 
-_NAMES = (
-    "linear",
-    "thin_plate_spline",
-    "cubic",
-    "quintic",
-    "multiquadric",
-    "inverse_multiquadric",
-    "inverse_quadratic",
-    "gaussian",
-)
+_SPLINES = "linear", "thin_plate_spline", "cubic", "quintic"
+_NAMES = *_SPLINES, "multiquadric", "inverse_multiquadric", "inverse_quadratic", "gaussian"
 
 
 def _read_smoothing(smoothing: ArrayLike, count: int) -> Floats:

@@ -155,12 +155,8 @@ def _has_thin_axis(problem: Arguments) -> bool:
         return False
     subdomains = [points]
     if problem.neighbors is not None and problem.neighbors < len(points):
-        subdomains = [
-            points[
-                np.argpartition(((points - center) ** 2).sum(axis=1), problem.neighbors)[: problem.neighbors]
-            ]
-            for center in points[:: len(points) // 8 + 1]
-        ]
+        squares = (((points - center) ** 2).sum(axis=1) for center in points[:: len(points) // 8 + 1])
+        subdomains = [points[each.argpartition(problem.neighbors)[: problem.neighbors]] for each in squares]
     terms, is_dropped = term_count(points.shape[1], degree), False
     for subdomain in subdomains:
         offsets = subdomain - subdomain.mean(axis=0)

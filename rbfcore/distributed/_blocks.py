@@ -44,12 +44,8 @@ def as_dask(array: Any, name: str) -> Any:
 def with_known_sizes(arrays: list[Any]) -> list[Any]:
     """Count the rows of chunks that do not know them, as those from Parquet, in one pass over all."""
     unknown = [array for array in arrays if np.isnan(array.size)]
-    shapes = dask.compute(
-        [
-            [dask.delayed(np.shape)(block) for block in array.to_delayed(optimize_graph=False).flat]
-            for array in unknown
-        ]
-    )[0]
+    blocks = [array.to_delayed(optimize_graph=False).flat for array in unknown]
+    shapes = dask.compute([[dask.delayed(np.shape)(block) for block in own] for own in blocks])[0]
     known = {}
     for array, found in zip(unknown, shapes, strict=True):
         grid = np.reshape(found, (*array.numblocks, array.ndim))

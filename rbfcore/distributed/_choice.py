@@ -47,15 +47,8 @@ class Balls:
         misses = np.empty(len(points))
         for half in (0, 1):
             with held_warnings():
-                model = fit(
-                    points[half::2],
-                    values[half::2],
-                    kernel="cubic",
-                    degree=2,
-                    outliers="keep",
-                    threads=1,
-                    progress=False,
-                )
+                own = points[half::2], values[half::2]
+                model = fit(*own, kernel="cubic", degree=2, outliers="keep", threads=1, progress=False)
                 errors = model(points[1 - half :: 2], threads=1, progress=False) - values[1 - half :: 2]
             spread = np.ptp(values, axis=0)
             misses[1 - half :: 2] = (abs(errors) / np.where(spread > 0, spread, np.inf)).max(axis=1)

@@ -150,11 +150,9 @@ class Tiling:
         sides, rows, boxes = np.zeros(len(points)), np.arange(len(points)), np.zeros(len(points), np.int64)
         for level in range(_LEVELS):
             halves = (corner[rows] * 2.0 ** (level + 1)).astype(np.int64) % 2
+            keys = boxes * 2 * bits[-1] + halves @ bits
             _, first, boxes, counts = np.unique(
-                boxes * 2 * bits[-1] + halves @ bits,
-                return_index=True,
-                return_inverse=True,
-                return_counts=True,
+                keys, return_index=True, return_inverse=True, return_counts=True
             )
             sides[rows[first]] = np.maximum(sides[rows[first]], 2.0**-level)
             rows, boxes = rows[counts[boxes] > 1], boxes[counts[boxes] > 1]

@@ -99,12 +99,9 @@ def front(settings: Settings) -> Table:
     rows.append(("adapt", len(model.centers), sum(calls), _error(model, F2, targets)))
     for side in settings.pick((33,), (33, 65, 81)):
         rows.append(("grid", side**2, side**2, _error(_interpolant(F2, grid(side), settings), F2, targets)))
-    return Table(
-        "Adaptive sampling of F2 to 1e-4, by thin plate splines",
-        ["points", "size", "function values", "error"],
-        rows,
-        "The paper stays in one dimension.",
-    )
+    title = "Adaptive sampling of F2 to 1e-4, by thin plate splines"
+    columns = ["points", "size", "function values", "error"]
+    return Table(title, columns, rows, "The paper stays in one dimension.")
 
 
 EXPERIMENTS = {"aboiyar-table2": first_example, "aboiyar-table3": second_example, "aboiyar-plane": front}

@@ -3,6 +3,8 @@
 The paper does not give its points, so these are stated here, and the figures agree only in kind.
 """
 
+from typing import Any
+
 import numpy as np
 
 import rbfcore
@@ -34,14 +36,8 @@ def hill(points: Floats) -> tuple[Floats, Floats]:
 
 def _b_spline(points: Floats, values: Floats, delta: float, order: int, settings: Settings) -> rbfcore.Model:
     with held_warnings():  # some of these systems are meant to be singular
-        return rbfcore.fit(
-            points,
-            values,
-            method="dense",
-            kernel=Multiquadric(1 / delta),
-            degree=order - 1,
-            threads=settings.threads,
-        )
+        kernel, threads = Multiquadric(1 / delta), settings.threads
+        return rbfcore.fit(points, values, method="dense", kernel=kernel, degree=order - 1, threads=threads)
 
 
 def b_splines(settings: Settings) -> Table:
@@ -76,12 +72,8 @@ def flat_poisson(settings: Settings) -> Table:
     problem, rows = (interior, boundary, hill(interior)[1], hill(boundary)[0]), []
     for epsilon in (1.0, 0.3, 0.1, 0.03, None):
         with held_warnings():
-            direct, flat = (
-                rbfcore.collocate(
-                    *problem, kernel=Multiquadric(epsilon), solver=solver, threads=settings.threads
-                )
-                for solver in ("direct", "flat")
-            )
+            options: Any = {"kernel": Multiquadric(epsilon), "threads": settings.threads}
+            direct, flat = (rbfcore.collocate(*problem, solver=way, **options) for way in ("direct", "flat"))
         errors = (error_sizes(model(targets) - hill(targets)[0])[1] for model in (direct, flat))
         rows.append((epsilon or "LOOCV", *errors, None if epsilon else 1e-11))
     return Table("Largest error on the unit disk", ["epsilon", "direct", "flat", "paper"], rows)

@@ -1,7 +1,7 @@
 """Franke's comparison (1982): his six functions, in their own form, on his three sets of nodes."""
 
 import warnings
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import scipy
@@ -25,14 +25,7 @@ def _sphere(points: Floats) -> Floats:
     return np.sqrt(F6(points) + 0.5) / 3 - 0.5
 
 
-FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
-    "F1": _exponential,
-    "F2": F2,
-    "F3": F3,
-    "F4": F4,
-    "F5": F5,
-    "F6": _sphere,
-}
+FUNCTIONS: dict[str, Any] = {"F1": _exponential, "F2": F2, "F3": F3, "F4": F4, "F5": F5, "F6": _sphere}
 
 
 def comparison(settings: Settings) -> Table:

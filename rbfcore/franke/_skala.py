@@ -49,14 +49,9 @@ def conditioning(settings: Settings) -> Table:
         )
         rows.append((span, *whole, model.condition))
     curves = "raw, degree 1", "raw, degree 2", "centred, degree 1", "centred, degree 2", "kernel block"
-    return Table(
-        f"Condition number with Wendland's C2 kernel on {len(unit):,} Halton points in [0, span]^2",
-        ("span", *curves),
-        rows,
-        "The paper derives this growth and prints no figures. The library solves only the kernel block.",
-        curves,
-        log_x=True,
-    )
+    title = f"Condition number with Wendland's C2 kernel on {len(unit):,} Halton points in [0, span]^2"
+    note = "The paper derives this growth and prints no figures. The library solves only the kernel block."
+    return Table(title, ("span", *curves), rows, note, curves, log_x=True)
 
 
 def convergence(settings: Settings) -> Table:

@@ -1,5 +1,7 @@
 """Centers chosen among the data: Bozzini and Lenarduzzi's thinning, and significant subsets."""
 
+import functools
+
 import numpy as np
 import scipy
 
@@ -47,20 +49,13 @@ def significant_subset(settings: Settings) -> Table:
     points, targets = halton(settings.pick(2000, 10_000)), grid(61)
     placements, rows = ("grid", "thinned", "greedy"), []
     for count in settings.pick((49, 100), (49, 100, 196, 400)):
-        models = (
-            rbfcore.approximate(
-                points, F2(points), count, placement=name, kernel="thin_plate", threads=settings.threads
-            )
-            for name in placements
-        )
+        fit = functools.partial(rbfcore.approximate, points, F2(points), count, kernel="thin_plate")
+        models = (fit(placement=name, threads=settings.threads) for name in placements)
         rows.append((count, *(error_sizes(model(targets) - F2(targets))[0] for model in models)))
-    return Table(
-        f"A significant subset: rms error on F2, by thin plate splines fitted to {len(points):,} Halton points",
-        ["centers", *placements],
-        rows,
-        "Bozzini and Lenarduzzi mention the idea, and give no figures.",
-        curves=placements,
-    )
+    fits = f"thin plate splines fitted to {len(points):,} Halton points"
+    title, columns = f"A significant subset: rms error on F2, by {fits}", ["centers", *placements]
+    note = "Bozzini and Lenarduzzi mention the idea, and give no figures."
+    return Table(title, columns, rows, note, curves=placements)
 
 
 EXPERIMENTS = {"bozzini-thinning": close_pair, "bozzini-subset": significant_subset}

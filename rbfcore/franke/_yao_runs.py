@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -42,18 +42,11 @@ class Case:
     def solve(self, kernel: Kernel | str, settings: Settings) -> Outcome:
         points, targets = self.nodes()
         values = self.function(points)
+        options: Any = {"algorithm": self.algorithm, "neighbors": self.neighbors, "threads": settings.threads}
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", rbfcore.RBFWarning)
             try:
-                solution = rbfcore.implicit(
-                    points,
-                    values,
-                    targets,
-                    algorithm=self.algorithm,
-                    kernel=kernel,
-                    neighbors=self.neighbors,
-                    threads=settings.threads,
-                )
+                solution = rbfcore.implicit(points, values, targets, kernel=kernel, **options)
             except ValueError as error:
                 if "undetermined" not in str(error):
                     raise

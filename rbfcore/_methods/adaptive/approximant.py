@@ -58,10 +58,8 @@ class Adaptive(Approximant):
         counts = stored.indices("counts", None, 3, below=MAX_POINTS)
         figures = stored.floats("figures", len(counts), 2)
         sizes, added, removed = counts.T
-        stored.require(
-            np.array_equal(sizes + added - removed, np.append(sizes[1:], sites)) and (figures >= 0).all(),
-            "the history does not add up to the model",
-        )
+        adds_up = np.array_equal(sizes + added - removed, np.append(sizes[1:], sites))
+        stored.require(adds_up and (figures >= 0).all(), "the history does not add up to the model")
         history = (
             Round(size, error, condition, more, fewer)
             for (size, more, fewer), (error, condition) in zip(counts.tolist(), figures.tolist(), strict=True)

@@ -67,9 +67,8 @@ class SparseNormalEquations:
         self._border = products[:, :first]
         self._coupling = self._factor.solve(self._border[first:], runner)
         schur = self._border[:first] - self._border[first:].T @ self._coupling
-        self._schur_inverse = (
-            scipy.linalg.pinvh(schur, atol=1e-14 * self._border[:first].trace()) if first else schur
-        )
+        least = 1e-14 * self._border[:first].trace()
+        self._schur_inverse = scipy.linalg.pinvh(schur, atol=least) if first else schur
         solution = self._solve(products[:, first:], runner)
 
         def residuals(part: slice, kernels: scipy.sparse.csr_array, polynomials: Floats) -> Floats:

@@ -26,11 +26,9 @@ _DAMPING = 2 * np.finfo(float).eps  # of the kernels' norm: what lies below is r
 
 
 def check_qr_size(unknowns: int, columns: int) -> None:
-    require_memory(
-        8.0 * (unknowns + columns) * (unknowns + 2048) + 2 * _SHARES_BYTES,
-        f"a least-squares fit with {unknowns:,} unknowns",
-        "use fewer centers, or a Wendland kernel whose support holds few of them",
-    )
+    needed = 8.0 * (unknowns + columns) * (unknowns + 2048) + 2 * _SHARES_BYTES
+    hint = "use fewer centers, or a Wendland kernel whose support holds few of them"
+    require_memory(needed, f"a least-squares fit with {unknowns:,} unknowns", hint)
 
 
 def _fold(triangle: Floats, rows: Floats, runner: Runner, first: int = 0) -> None:

@@ -44,11 +44,8 @@ class Collocation(Approximant):
 
     def __init__(self, discretization: Discretization, solution: Solution, steps: int = 0) -> None:
         self._discretization, self._solution, self._steps = discretization, solution, steps
-        self.kernel, self.degree, self.centers = (
-            discretization.kernel,
-            discretization.degree,
-            discretization.tree.points,
-        )
+        self.kernel, self.degree = discretization.kernel, discretization.degree
+        self.centers = discretization.tree.points
 
     @classmethod
     def solve(
@@ -110,17 +107,13 @@ class Collocation(Approximant):
         if discretization.solver == "flat":
             return FlatSystem(equations, self.kernel, self.degree).condition()
         with serial_blas:
-            return kansa_system(
-                equations, Basis.around(self.kernel, self.degree, centers.points), Runner()
-            ).condition()
+            basis = Basis.around(self.kernel, self.degree, centers.points)
+            return kansa_system(equations, basis, Runner()).condition()
 
     def details(self) -> dict[str, str]:
         discretization = self._discretization
-        return {
-            "solver": discretization.solver,
-            "steps": str(self._steps or ""),
-            "neighbors": str(discretization.neighbors or ""),
-        }
+        steps, neighbors = str(self._steps or ""), str(discretization.neighbors or "")
+        return {"solver": discretization.solver, "steps": steps, "neighbors": neighbors}
 
     def state(self) -> dict[str, Any]:
         discretization = self._discretization
@@ -164,9 +157,6 @@ class Collocation(Approximant):
             size = (stored if is_smooth else part).integer("neighbors", 1, MAX_NEIGHBORS)
             solution = (Patches if is_smooth else Local).from_state(part, sites, dimension, columns)
         operator, degree = Operator(partials, coefficients), stored_degree(part, dimension)
-        return cls(
-            Discretization(tree, operator, on_boundary, solver, kernel, degree, size),
-            solution
-            or (FlatExpansion if solver == "flat" else Expansion).from_state(part, dimension, columns),
-            steps,
-        )
+        expansion = FlatExpansion if solver == "flat" else Expansion
+        discretization = Discretization(tree, operator, on_boundary, solver, kernel, degree, size)
+        return cls(discretization, solution or expansion.from_state(part, dimension, columns), steps)

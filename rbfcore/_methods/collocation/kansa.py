@@ -27,12 +27,8 @@ def kansa_system(equations: Equations, basis: Basis, runner: Runner) -> Bordered
     points, coefficients = equations.points, equations.coefficients()
 
     def rows(part: slice) -> Floats:
-        blocks = (
-            np.hstack(
-                [basis.kernel_matrix(points[part], partial), basis.polynomial_matrix(points[part], partial)]
-            )
-            for partial in map(tuple, equations.operator.partials.tolist())
-        )
+        at, partials = points[part], map(tuple, equations.operator.partials.tolist())
+        blocks = (np.hstack([basis.kernel_matrix(at, d), basis.polynomial_matrix(at, d)]) for d in partials)
         return np.asarray(sum(block * coefficients[part, term, None] for term, block in enumerate(blocks)))
 
     return BorderedSystem(rows, determined_terms(basis.local(basis.centers), basis.degree, runner), runner)
@@ -96,11 +92,9 @@ def solve_by_gmres(
         system = kansa_system(equations, basis, runner)
         matrix, is_value = system.matrix, (equations.operator.partials < 0).all(axis=1)
         anchors = np.flatnonzero(equations.coefficients()[:, is_value].any(axis=1))
-        weights = (
-            least_squares_preconditioner(matrix, tree, anchors, runner)
-            if precondition
-            else scipy.sparse.identity(len(matrix))
-        )
+        weights = scipy.sparse.identity(len(matrix))
+        if precondition:
+            weights = least_squares_preconditioner(matrix, tree, anchors, runner)
         columns, steps = zip(
             *(_gmres(matrix, weights, rhs) for rhs in system.pad(equations.rhs).T), strict=True
         )

@@ -36,11 +36,8 @@ def anchored(equations: Equations, on_boundary: Mask, spacing: float) -> tuple[E
     coefficients = equations.coefficients().copy()
     multiple = float(abs(coefficients[row]) @ spacing ** -(partials >= 0).sum(axis=1))
     coefficients[row, (partials < 0).all(axis=1).argmax()] = multiple
-    return (
-        Equations(equations.points, Operator(partials, coefficients[:, None]), equations.rhs),
-        row,
-        multiple,
-    )
+    operator = Operator(partials, coefficients[:, None])
+    return Equations(equations.points, operator, equations.rhs), row, multiple
 
 
 def with_zero_mean(

@@ -61,12 +61,9 @@ def read_problem(
             f"interior and boundary have shapes {np.shape(interior)} and {np.shape(boundary)}, and source and "
             f"boundary_values {np.shape(source)} and {np.shape(boundary_values)}; each pair must agree past axis 0"
         )
-    return BoundaryProblem(
-        inside,
-        edge,
-        _read_real_operator(operator, inside, "operator"),
-        _read_real_operator(boundary_operator, edge, "boundary_operator"),
-    )
+    within = _read_real_operator(operator, inside, "operator")
+    on_edge = _read_real_operator(boundary_operator, edge, "boundary_operator")
+    return BoundaryProblem(inside, edge, within, on_edge)
 
 
 def _read_real_operator(operator: Any, data: Data, name: str) -> Operator:
@@ -134,12 +131,8 @@ def gather_equations(problem: BoundaryProblem, runner: Runner) -> tuple[Sites, O
     positions = np.empty(len(kept), np.int32)
     positions[origins] = np.arange(len(origins))
     owners = np.append(inside.rows.extra_site, edge.rows.extra_site + len(inside))
-    rows = Rows(
-        given + problem.boundary.given,
-        first,
-        np.append(inside.rows.extra, edge.rows.extra + np.int32(given))[kept[owners]],
-        positions[owners[kept[owners]]],
-        np.append(inside.rows.extra_share, edge.rows.extra_share)[kept[owners]],
-    )
+    extra = np.append(inside.rows.extra, edge.rows.extra + np.int32(given))[kept[owners]]
+    shares = np.append(inside.rows.extra_share, edge.rows.extra_share)[kept[owners]]
+    rows = Rows(given + problem.boundary.given, first, extra, positions[owners[kept[owners]]], shares)
     sites = Sites(tree, np.concatenate([inside.values, edge.values])[origins], None, rows)
     return sites, Operator(partials, coefficients[origins]), origins >= len(inside)

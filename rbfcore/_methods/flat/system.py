@@ -66,11 +66,8 @@ class FlatExpansion:
         return out
 
     def state(self) -> dict[str, Any]:
-        return {
-            **self.basis.plain.state(),
-            "hull": self.basis.hull.state(),
-            "coefficients": self.coefficients.state(),
-        }
+        own = {"hull": self.basis.hull.state(), "coefficients": self.coefficients.state()}
+        return self.basis.plain.state() | own
 
     @classmethod
     def from_state(cls, stored: Stored, dimension: int, columns: int) -> "FlatExpansion":

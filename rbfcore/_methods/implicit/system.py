@@ -83,9 +83,8 @@ class ImplicitSystem:
 
         runner.chunks(solve, len(points), chunk_size(self.kernel, self.layout.largest_domain), "solving")
         offsets = domains.offsets.astype(np.int32) if len(weights) < 2**31 else domains.offsets
-        return scipy.sparse.csr_array(
-            (weights, domains.members, offsets), shape=(len(points), len(systems.points))
-        )
+        shape = len(points), len(systems.points)
+        return scipy.sparse.csr_array((weights, domains.members, offsets), shape=shape)
 
     def _solve(self, runner: Runner) -> Comparison:
         layout, matrix, rhs = self.layout, self.matrix, self.rhs
