@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from rbfcore._data import grid as _grid
 from rbfcore._data.axes import Axes, is_several, map_order
 from rbfcore._data.containers import unwrap
-from rbfcore._data.reach import spread, within_reach
+from rbfcore._data.reach import within_reach
 from rbfcore._data.transforms import Geographic
 from rbfcore._model.model import Model
 from rbfcore._util.extras import needs_extra
@@ -41,6 +41,7 @@ def to_xarray(
     region: ArrayLike | None = None,
     max_distance: float | None = None,
     derivative: Any = None,
+    covariates: Any = None,
     std: bool = False,
     dims: Sequence[str] | None = None,
     name: str = "value",
@@ -67,6 +68,9 @@ def to_xarray(
         Nodes farther than this from every center are NaN. For a geographic model, it is in degrees of arc.
     derivative : tuple of int, "laplacian" or mapping, optional
         As in a call of the model, with constant coefficients.
+    covariates : xarray.DataArray, xarray.Dataset, array_like or mapping, optional
+        For a model that has them. xarray's are interpolated to the nodes, and without `spacing` and `shape`
+        their own nodes are the grid. Others must have the result's shape, as in a call of the model.
     std : bool
         Give `Model.std` on the same grid, in place of the values.
     dims : sequence of str, optional
@@ -117,32 +121,30 @@ def to_xarray(
     if spacing is not None:
         steps = list(cast(Any, spacing)) if is_several(spacing) else [spacing]
         spacing = axes.lengths(steps * dimension if len(steps) == 1 else spacing, dimension, "spacing")
-    grid = _grid.Grid.over(
-        centers,
-        spacing=spacing,
-        shape=shape,
-        region=_region_in_numbers(region, axes, dimension),
-        geographic=geographic,
-        columns=model._value_shape.columns,
-        east=east,
-    )
+    if hasattr(covariates, "interp") and spacing is None and shape is None and region is None:
+        grid = _grid.Grid(tuple(np.asarray(covariates[label], float) for label in names))
+    else:
+        extent = {"spacing": spacing, "shape": shape, "region": _region_in_numbers(region, axes, dimension)}
+        grid = _grid.Grid.over(
+            centers, geographic=geographic, columns=model._value_shape.columns, east=east, **extent
+        )
     nodes = grid.nodes()
-    near = None
     if reach is not None:
         places = (centers[:, ::-1], nodes[:, ::-1]) if east else (centers, nodes)
-        near = within_reach(*places, reach, geographic, runner, field.box)
-    numeric = model._in_numbers()
+        nodes[~within_reach(*places, reach, geographic, runner, field.box)] = np.nan
+    coords = {
+        label: (label, axes.column(index, axis), _grid.geographic_attributes(role) if geographic else {})
+        for index, (label, axis, role) in enumerate(zip(names, grid.axes, order, strict=True))
+    }
+    if hasattr(covariates, "interp"):
+        if any(not np.array_equal(covariates[label], coords[label][1]) for label in names):
+            covariates = covariates.interp({label: coords[label][1] for label in names})
+        covariates = covariates.transpose(*usual[::-1], ...)
+    turn = [names[::-1].index(label) for label in usual[::-1]]
+    numeric, nodes = model._in_numbers(), nodes.reshape(*grid.shape, dimension).transpose(*turn, dimension)
     evaluate = numeric.std if std else functools.partial(numeric, derivative=derivative)
-    found = evaluate(nodes if near is None else nodes[near], threads=threads, progress=progress)
-    rank = found.ndim - 1
+    found = evaluate(nodes, covariates=covariates, threads=threads, progress=progress)
+    rank = found.ndim - dimension
     components = ["component"] if rank == 1 else [f"component_{index}" for index in range(rank)]
-    return xarray.DataArray(
-        spread(found, near).reshape(grid.shape + found.shape[1:]),
-        dims=[*names[::-1], *components],
-        coords={
-            label: (label, axes.column(index, axis), _grid.geographic_attributes(role) if geographic else {})
-            for index, (label, axis, role) in enumerate(zip(names, grid.axes, order, strict=True))
-        },
-        name=name,
-        attrs={"method": model.method, "kernel": repr(model.kernel), "degree": model.degree},
-    ).transpose(*usual[::-1], ...)
+    about = {"method": model.method, "kernel": repr(model.kernel), "degree": model.degree}
+    return xarray.DataArray(found, dims=[*usual[::-1], *components], coords=coords, name=name, attrs=about)

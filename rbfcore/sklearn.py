@@ -10,13 +10,14 @@ from scipy.sparse import issparse
 
 from rbfcore._api.fit import fit
 from rbfcore._data.axes import PLAIN_AXES, read_axes
-from rbfcore._data.containers import is_layer, unwrap
+from rbfcore._data.containers import column_labels, is_layer, unwrap
 from rbfcore._util.arrays import Floats, Values
 from rbfcore._util.extras import needs_extra
 from rbfcore.kernels import Kernel
 
 with needs_extra("sklearn", "rbfcore.sklearn", "scikit-learn>=1.6"):
     from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+    from sklearn.utils import _safe_indexing
     from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 __all__ = ["RBFRegressor"]
@@ -39,6 +40,8 @@ class RBFRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         As in `rbfcore.fit`.
     limits, transform, outliers, threads
         As in `rbfcore.fit`.
+    covariates : list of int or str, optional
+        The columns of X, by number or name, that are covariates as in `rbfcore.fit`, and not coordinates.
     smoothing : float or "auto", default 0
         0 passes through the training data. For noisy data, use "auto".
 
@@ -72,10 +75,12 @@ class RBFRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     period: Any = None
     limits: tuple[float | None, float | None] | None = None
     outliers: str = "warn"
+    covariates: Any = None
 
     def __init__(
         self,
         *,
+        covariates: Any = None,
         method: str = "auto",
         kernel: Kernel | str = "auto",
         degree: int | str = "auto",
@@ -91,6 +96,7 @@ class RBFRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         outliers: str = "warn",
         threads: int | None = None,
     ) -> None:
+        self.covariates = covariates
         self.method = method
         self.kernel = kernel
         self.degree = degree
@@ -136,14 +142,28 @@ class RBFRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         tags.target_tags.positive_only = vars(self).get("transform") == "log"
         return tags
 
-    def _checked(self, X: Any, y: Any = "no_validation", *, reset: bool) -> Any:
-        """Run scikit-learn's checks, and return the features with the masks, names, dates and units that those lose."""
-        X = list(X) if isinstance(X, tuple) else X  # of rows here, and never of axes
+    def _split(self, X: Any) -> tuple[Any, Any]:
+        """Return the coordinates among some features, and the covariates."""
+        if self.covariates is None or np.size(self.covariates) == 0:
+            return X, None
+        labels = column_labels(X)
+        X = X if labels else unwrap(X, "X").array
+        every = np.arange(X.shape[1] if len(X.shape) == 2 else 0)
+        places = {key: at for at in every.tolist() for key in (at, at - len(every), labels and labels[at])}
+        chosen = [places.get(key, -1) for key in np.ravel(np.array(self.covariates, object))]
+        if -1 in chosen or len(set(chosen)) == len(every):
+            raise ValueError(f"covariates must be some of X's {len(every)} columns, not {self.covariates!r}")
+        return _safe_indexing(X, np.delete(every, chosen), axis=1), _safe_indexing(X, chosen, axis=1)
+
+    def _checked(self, X: Any, y: Any = "no_validation", *, reset: bool) -> tuple[Any, Any]:
+        """Run scikit-learn's checks. Return the points, with the masks and units that those lose, and covariates."""
+        whole = list(X) if isinstance(X, tuple) else X  # of rows here, and never of axes
+        X, covariates = self._split(whole)
         numbers, axes = (X, PLAIN_AXES) if issparse(X) else read_axes(X)
         checked = _with_mask(numbers, dtype=np.float64, estimator=self, input_name="X")
-        is_table = getattr(X, "shape", ())[1:] == checked.shape[1:] and not is_layer(X)
-        validate_data(self, X if is_table else checked, y, reset=reset, skip_check_array=True)
-        return checked if axes == PLAIN_AXES else X
+        is_table = X is not whole or (getattr(X, "shape", ())[1:] == checked.shape[1:] and not is_layer(X))
+        validate_data(self, whole if is_table else checked, y, reset=reset, skip_check_array=True)
+        return checked if axes == PLAIN_AXES else X, covariates
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit the training data.
@@ -158,13 +178,13 @@ class RBFRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         RBFRegressor
             This estimator.
         """
-        X = self._checked(X, y, reset=True)
+        X, covariates = self._checked(X, y, reset=True)
         y = _with_mask(y, ensure_2d=False, estimator=self, input_name="y")
         # Not get_params: a subclass may have parameters of its own.
         options: dict[str, Any] = {
             name: getattr(self, name, None) for name in RBFRegressor._get_param_names()
         }
-        self.model_ = fit(X, y, progress=False, **options)
+        self.model_ = fit(X, y, progress=False, **options | {"covariates": covariates})
         return self
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
@@ -191,6 +211,7 @@ class RBFRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             With the shape of `y`; only with `return_std`.
         """
         check_is_fitted(self, "model_")
-        X = self._checked(X, reset=False)
-        y = self.model_(X, threads=self.threads, progress=False)
-        return (y, self.model_.std(X, threads=self.threads, progress=False)) if return_std else y
+        X, covariates = self._checked(X, reset=False)
+        options: dict[str, Any] = {"covariates": covariates, "threads": self.threads, "progress": False}
+        y = self.model_(X, **options)
+        return (y, self.model_.std(X, **options)) if return_std else y

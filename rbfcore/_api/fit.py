@@ -9,6 +9,7 @@ from rbfcore._api.methods import METHODS
 from rbfcore._data.anisotropy import read_anisotropy
 from rbfcore._data.axes import Axes, read_axes
 from rbfcore._data.checks import read_data
+from rbfcore._data.covariates import with_covariates
 from rbfcore._data.inputs import Data
 from rbfcore._data.options import is_auto, read_degree, read_kernel, read_log_axes, read_neighbors
 from rbfcore._data.request import OUTLIER_POLICIES, Request
@@ -23,6 +24,7 @@ def fit(
     points: ArrayLike,
     values: ArrayLike,
     *,
+    covariates: Any = None,
     method: str = "auto",
     kernel: Kernel | str = "auto",
     degree: int | str = "auto",
@@ -50,6 +52,9 @@ def fit(
         seconds. Repeated sites are merged.
     values : (N, ...) array_like
         The real or complex values at the points. Each column gets its own choices, unless it is like the others.
+    covariates : (N,) or (N, k) array_like, data frame or mapping, optional
+        Quantities that are known at the targets too, such as height. The model is a linear drift in them plus
+        a fit of what that leaves, as in kriging with an external drift. Text and categories get indicators.
     method : {"auto", "patches", "dense", "local", "compact", "flat", "variable_shape"}
         How the equations are solved. "auto" is "dense" for small data. For large data it is "patches" in up to
         five dimensions (three with a given kernel), and "local" beyond.
@@ -155,18 +160,19 @@ def fit(
     request = read_request(
         method, kernel, degree, smoothing, neighbors, period, anisotropy, log_axes, value_map, outliers
     )
-    data, axes = read_fit_data(points, values, smoothing, nan_policy, geographic)
+    data, axes = read_fit_data(points, values, covariates, smoothing, nan_policy, geographic)
     coordinates = choose_transform(data.points, rescale, geographic, axes.names)
     return fit_model(data, coordinates, request, runner, axes)
 
 
 def read_fit_data(
-    points: Any, values: Any, smoothing: Any, nan_policy: str, geographic: Any
+    points: Any, values: Any, covariates: Any, smoothing: Any, nan_policy: str, geographic: Any
 ) -> tuple[Data, Axes]:
     """Check the arrays of `fit`, in any container. Each column of values keeps its own gaps."""
     points, axes = read_axes(points, values, geographic=geographic)
     amounts = 0.0 if is_auto(smoothing) else smoothing
-    return read_data(points, values, smoothing=amounts, nan_policy=nan_policy, by_column=True), axes
+    data = read_data(points, values, smoothing=amounts, nan_policy=nan_policy, by_column=True)
+    return data if covariates is None else with_covariates(data, covariates, nan_policy), axes
 
 
 def read_request(

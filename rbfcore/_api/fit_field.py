@@ -97,7 +97,10 @@ def fit_field(
             approximant = Periodic(approximant, cell, sources, own)
         data_range = DataRange.of(sites.tree.low, sites.tree.high, sites.values)
         if approximant.is_checked:
-            _check_misfit(approximant, sites.smoothed(choice.smoothing), data_range, request, runner, region)
+            amounts = sites.smoothed(choice.smoothing).smoothing
+            misfit = Misfit.of(approximant, sites.values, amounts, sites.rows, data_range, runner, region)
+            if not misfit.check(approximant.kernel) and request.kernel is not None:
+                check_given_shape(request.kernel, approximant, sites.smoothed(choice.smoothing))
         check_skill(approximant, sites.values, choice, runner)
     return (Field if box is None else PeriodicField)(
         approximant,
@@ -113,19 +116,6 @@ def fit_field(
         None if request.value_map.is_identity else sites.values,
         box,
     )
-
-
-def _check_misfit(
-    fitted: Approximant,
-    sites: Sites,
-    data_range: DataRange,
-    request: Request,
-    runner: Runner,
-    region: Region | None,
-) -> None:
-    misfit = Misfit.of(fitted, sites.values, sites.smoothing, sites.rows, data_range, runner, region)
-    if not misfit.check(fitted.kernel) and request.kernel is not None:
-        check_given_shape(request.kernel, fitted, sites)
 
 
 def _has_trend(method: str, dimension: int, request: Request) -> bool:
@@ -176,14 +166,12 @@ def _solve_in_space(sites: Sites, choice: Choice, request: Request, runner: Runn
 
     def misses(most: float) -> bool:
         data_range = DataRange.of(sites.tree.low, sites.tree.high, sites.values)
-        return (
-            not Misfit.of(fitted, sites.values, sites.smoothing, sites.rows, data_range, runner).share <= most
-        )
+        misfit = Misfit.of(fitted, sites.values, sites.smoothing, sites.rows, data_range, runner)
+        return not misfit.share <= most
 
     is_flat = choice.is_guarded and METHODS[choice.method].is_selected and not fitted.kernel.is_spline
-    may_split = (
-        request.method == "auto" and choice.method == "dense" and sites.dimension <= 3 and len(sites) > 100
-    )
+    is_small = choice.method == "dense" and sites.dimension <= 3
+    may_split = request.method == "auto" and is_small and len(sites) > 100
     if is_flat and sites.smoothing is None:
         # The shape was tried on a sample of the points and columns, or on other values altogether.
         for kernel in (narrower(fitted.kernel), narrower(fitted.kernel, 3), Polyharmonic(3)):
@@ -192,9 +180,7 @@ def _solve_in_space(sites: Sites, choice: Choice, request: Request, runner: Runn
             degree = max(fitted.degree, kernel.min_degree) if request.degree is None else fitted.degree
             choice = dataclasses.replace(choice, kernel=kernel, degree=degree)
             fitted = METHODS[choice.method].fit(sites, choice, runner)
-    elif may_split and misses(
-        tuning.MISFIT / 10
-    ):  # the small systems of patches lose fewer digits to rounding
+    elif may_split and misses(tuning.MISFIT / 10):  # patches' small systems lose fewer digits to rounding
         same = Choice("patches", choice.coordinates, fitted.kernel, fitted.degree)
         fitted = METHODS["patches"].fit(sites, same, runner)
     if choice.is_guarded and isinstance(fitted, Guardable):

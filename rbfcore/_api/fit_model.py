@@ -12,6 +12,7 @@ from rbfcore._api.fit_field import fit_field, given_smoothing
 from rbfcore._api.methods import METHODS
 from rbfcore._data.axes import PLAIN_AXES, Axes
 from rbfcore._data.columns import for_each_part, split_by_gaps, take_entries
+from rbfcore._data.covariates import Covariates
 from rbfcore._data.inputs import Data, ValueShape, all_finite, refuse_gaps, require_data, with_gaps
 from rbfcore._data.options import read_period
 from rbfcore._data.request import Choice, Request, with_log_axes
@@ -24,12 +25,14 @@ from rbfcore._methods.trend import WithTrend
 from rbfcore._model.context import Context, NewValues
 from rbfcore._model.field import Field
 from rbfcore._model.model import Model
+from rbfcore._selection.drift import estimate_drift, less_drift, unexplained
 from rbfcore._selection.likeness import alike_entries, leaders
 from rbfcore._selection.selection import learns_metric
+from rbfcore._util import tuning
 from rbfcore._util.arrays import Floats, Indices
 from rbfcore._util.parallel import Runner
 from rbfcore._util.stored import NEEDS_VERSION_3, Stored
-from rbfcore._util.warning import held_warnings
+from rbfcore._util.warning import NoSkillWarning, held_warnings, warn
 from rbfcore.kernels import Kernel
 
 _FEW_PARTS = 8  # up to which each has a selection of its own
@@ -55,9 +58,8 @@ def fit_model(
     if request.period is not None:
         request = dataclasses.replace(request, period=None if box is None else box.as_given)
     if request.log_axes:
-        coordinates = with_log_axes(
-            coordinates, request, np.array([data.points.min(axis=0), data.points.max(axis=0)])
-        )
+        bounds = np.array([data.points.min(axis=0), data.points.max(axis=0)])
+        coordinates = with_log_axes(coordinates, request, bounds)
     has_gaps = not all_finite(data.values)
     if request.method != "auto" and not has_gaps:  # before the search for outliers takes time and memory
         dimension = coordinates.working_dimension(data.points.shape[1])
@@ -101,38 +103,46 @@ class FitRecipe:
         if self.box is not None:
             data = dataclasses.replace(data, points=self.box.wrap(data.points))
         used = switched_on(data, self.coordinates) if request.kernel is None else data
-        fitted, outliers = screen(used, self.coordinates, request, runner)
+        fitted, outliers = screen(used, self.coordinates, request, runner, unexplained)
         parts = self._parts(fitted, request, runner) if like is None else _parts_like(fitted, like, context)
         parts.sort(key=lambda part: part.entries[0])
         entries = tuple(part.entries for part in parts)
-        context = dataclasses.replace(
-            context,
-            value_shape=data.value_shape,
-            labels=data.labels,
-            outliers=outliers,
-            entries=entries if len(parts) > 1 else None,
-            refitter=None,
-        )
+        owners = entries if len(parts) > 1 else None
+        context = Context(data.value_shape, request, context.axes, outliers, data.labels, owners)
 
         def fit_part(number: int, inner: Runner) -> Field:
             _, own, old = parts[number]
-            is_alike = old is not None and np.array_equal(old.rows.used(), own.row_numbers())
-            if old is not None and is_alike and not _may_be_too_flat(old, request):
-                return old.refit(own.table(), own.value_shape, inner)
-            choice = None if old is None else _choice_of(old, request)
-            field = fit_field(own, self.coordinates, request, inner, choice, box=self.box)
-            if self.box is None:
-                return field
-            return dataclasses.replace(field, given_centers=self.data.points_in(np.sort(field.rows.first)))
+            if own.covariates is None:
+                return self._field(own, old, request, inner)
+            drift = estimate_drift(own, self.coordinates, request, inner)
+            with held_warnings() as messages:
+                field = self._field(left := less_drift(own, drift.slopes), old, request, inner)
+            # A drift that explains the values has skill, even if it leaves mere noise.
+            has_skill = (left.values.std(axis=0) < tuning.NO_SKILL * own.values.std(axis=0)).any()
+            for message in messages:
+                if not (has_skill and isinstance(message, NoSkillWarning)):
+                    warn(message)
+            return field.with_drift(drift, own.table())
 
         are_small = len(data.points) <= _SMALL
         fields = for_each_part(fit_part, entries, context.name, runner, are_small=are_small, label="fitting")
         if used is not data:
             fields = [dataclasses.replace(field, smoothing=given_smoothing(data)) for field in fields]
         may_change = len(parts) > 1 or self.box is not None or self.takes_gaps or request.outliers == "omit"
-        if may_change or _may_be_too_flat(fields[0], request):
+        if may_change or data.covariates or _may_be_too_flat(fields[0], request):
             context = dataclasses.replace(context, refitter=self._to_keep())
         return fields, context
+
+    def _field(self, data: Data, old: Field | None, request: Request, runner: Runner) -> Field:
+        """Fit one part, with the choices of an `old` field if there is one."""
+        is_alike = old is not None and np.array_equal(old.rows.used(), data.row_numbers())
+        if old is not None and is_alike and not _may_be_too_flat(old, request):
+            return old.refit(data.table(), data.value_shape, runner)
+        choice = None if old is None else _choice_of(old, request)
+        field = fit_field(data, self.coordinates, request, runner, choice, box=self.box)
+        if self.box is None:
+            return field
+        return dataclasses.replace(field, given_centers=self.data.points_in(np.sort(field.rows.first)))
 
     def _to_keep(self) -> "FitRecipe":
         """Return the recipe without values, and with arrays that the user cannot change."""
@@ -142,7 +152,7 @@ class FitRecipe:
         none = np.empty((len(given.points), 0)), ValueShape((0,))
         smoothing = None if given.smoothing is None else np.array(given.smoothing)
         kept = Data(np.array(given.points, order="C"), *none, smoothing, given.rows, given.given)
-        return dataclasses.replace(self, data=kept)
+        return dataclasses.replace(self, data=dataclasses.replace(kept, covariates=given.covariates))
 
     def _parts(self, data: Data, request: Request, runner: Runner) -> list[Part]:
         """Return each set of entries that have the same gaps and are alike."""
@@ -153,7 +163,7 @@ class FitRecipe:
             if len(entries) > 1:
                 groups = alike_entries(self.coordinates.apply(part), request, learns, runner)
             parts += [Part(entries[group], take_entries(part, group)) for group in groups]
-        if len(sets) <= _FEW_PARTS or not request.left_open:
+        if len(sets) <= _FEW_PARTS or not request.left_open or data.covariates:
             return parts
         # Columns that differ only in their gaps take the choices of the first, unless its fit has a fault to report.
         firsts = leaders([self.coordinates.apply(part.data) for part in parts], request, learns, runner)
@@ -200,6 +210,7 @@ class FitRecipe:
             "takes_gaps": int(self.takes_gaps),
             "box": None if self.box is None else {"low": self.box.low, "periods": self.box.periods},
             **({} if request.log_axes is None else {**NEEDS_VERSION_3, "fixes_log_axes": 1}),
+            **({"covariates": data.covariates.state()} if data.covariates else {}),
         }
 
     @classmethod
@@ -214,6 +225,7 @@ class FitRecipe:
         stored.require(smoothing is None or smoothing.min() >= 0, "the smoothing is negative")
         stored.require(method == "auto" or method in METHODS, f"unknown method {method!r}")
         learns = bool(stored.integer("learns", 0, 1)) if stored.has("learns") else None
+        matrix = stored.optional_floats("anisotropy", dimension, dimension)
         if stored.has("box"):
             box = PeriodicBox(*(stored.part("box").floats(name, dimension) for name in ("low", "periods")))
             stored.require(box.periods.min() >= 0 and box.periods.any(), "a period is not positive")
@@ -225,13 +237,14 @@ class FitRecipe:
             method=method,
             auto_smoothing=bool(stored.integer("auto_smoothing", 0, 1)),
             derivative_order=stored.integer("derivative_order", 0, 2),
-            anisotropy=stored.floats("anisotropy", dimension, dimension)
-            if stored.has("anisotropy")
-            else learns,
+            anisotropy=learns if matrix is None else matrix,
             log_axes=() if stored.has("fixes_log_axes") else None,
             period=None if box is None else box.as_given,
         )
         data = Data(points, np.empty((len(points), 0)), ValueShape((0,)), smoothing, rows, given)
+        if stored.has("covariates"):
+            known = Covariates.from_state(stored.part("covariates"), given)
+            data = dataclasses.replace(data, covariates=known)
         coordinates = restore_transform(stored.part("frame"), dimension)
         return cls(data, coordinates, box, bool(stored.integer("takes_gaps", 0, 1))), request
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from rbfcore._api.fit import read_fit_data, read_request
 from rbfcore._api.fit_model import fit_model
 from rbfcore._data.columns import for_each_part, split_by_gaps
+from rbfcore._data.covariates import beside_targets
 from rbfcore._data.derivatives import read_operator
 from rbfcore._data.inputs import Data
 from rbfcore._data.request import Request
@@ -27,6 +28,7 @@ def interpolate(
     targets: ArrayLike,
     *,
     derivative: Any = None,
+    covariates: tuple[Any, Any] | None = None,
     method: str = "auto",
     kernel: Kernel | str = "auto",
     degree: int | str = "auto",
@@ -53,6 +55,8 @@ def interpolate(
     targets : (..., d) array_like
     derivative : tuple of int, "laplacian" or mapping, optional
         As in a call of a `Model`. An automatic kernel is then one that is smooth enough for it.
+    covariates : (at_points, at_targets), optional
+        As in `fit`, and as in a call of the model.
     method : str
         As in `fit`, or "implicit" for Algorithm 2 of `implicit`.
     kernel, degree, smoothing, neighbors, rescale, geographic, period, anisotropy, log_axes
@@ -99,21 +103,24 @@ def interpolate(
     )
     if is_implicit and request.anisotropy is not None and request.anisotropy is not False:
         raise ValueError("method='implicit' has no anisotropy; use the default method")
-    if is_implicit and (period is not None or any(request.log_axes or ())):
-        name = "log_axes" if period is None else "period"
-        raise ValueError(f"method='implicit' cannot honour {name}; use the default method")
-    data, axes = read_fit_data(points, values, smoothing, nan_policy, geographic)
+    if is_implicit and (period is not None or covariates is not None or any(request.log_axes or ())):
+        raise ValueError(
+            "method='implicit' cannot honour period, covariates or log_axes; use the default method"
+        )
+    if covariates is not None and not (isinstance(covariates, tuple | list) and len(covariates) == 2):
+        raise ValueError("covariates must be a pair here: (those at the points, those at the targets)")
+    at_points, at_targets = covariates or (None, None)
+    data, axes = read_fit_data(points, values, at_points, smoothing, nan_policy, geographic)
     coordinates = choose_transform(data.points, rescale, geographic, axes.names)
     table, shape = axes.read_targets(targets, data.points.shape[1])
+    table = beside_targets(table, shape, at_targets, data.covariates)
     if is_implicit:
         choices = {"kernel": kernel, "degree": degree, "neighbors": neighbors, "progress": progress}
-        found = _implicitly(
-            data, table, coordinates, request, runner, rescale=rescale, geographic=geographic, **choices
-        )
+        frame = {"rescale": rescale, "geographic": geographic}
+        found = _implicitly(data, table, coordinates, request, runner, **choices, **frame)
         return data.value_shape.restore(found, shape)
     operator = read_operator(derivative, data.points.shape[1], shape)
-    if operator.order:
-        request = dataclasses.replace(request, derivative_order=operator.order)
+    request = dataclasses.replace(request, derivative_order=operator.order)
     model = fit_model(data, coordinates, request, runner, axes)
     return model._apply(operator, table, shape, runner)
 
@@ -138,9 +145,8 @@ def _implicitly(
         values = parts[part].value_shape.restore(parts[part].table(), (data.given,))
         found = implicit(points, values, targets, nan_policy="omit", threads=inner.threads, **options).values
         columns = shape.real_columns(entries[part])
-        out[:, columns] = (
-            np.ascontiguousarray(found).reshape(len(targets), len(entries[part])).view(np.float64)
-        )
+        found = np.ascontiguousarray(found).reshape(len(targets), len(entries[part]))
+        out[:, columns] = found.view(np.float64)
 
     for_each_part(solve, entries, lambda some: shape.name(some, data.labels), runner)
     return request.value_map.values(out)

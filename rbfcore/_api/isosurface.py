@@ -106,8 +106,10 @@ def _excess(model: Model, level: Any, runner: Runner) -> Callable[[Floats], Floa
     """Return the function that is zero on the surface."""
     if not isinstance(model, Model):
         raise TypeError(f"isosurface needs a Model, from fit or reconstruct, not {type(model).__name__}")
-    if model._main.dimension != 3 or model._axes.clocks:
-        raise ValueError("isosurface needs a model over three coordinates that are numbers")
+    if model._main.dimension != 3 or model._axes.clocks or model._main.drift:
+        raise ValueError(
+            "isosurface needs a model over three coordinates that are numbers, without covariates"
+        )
     if model._value_shape.columns != 1:
         raise ValueError("isosurface needs a model of one real value; fit that column on its own")
     if (number := as_numbers(level, "level")[0]).shape != () or not np.isfinite(number):

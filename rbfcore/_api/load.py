@@ -12,7 +12,6 @@ from rbfcore._data.axes import Axes
 from rbfcore._data.inputs import ValueShape
 from rbfcore._data.request import OUTLIER_POLICIES, Request
 from rbfcore._data.value_map import NO_MAP, ValueMap
-from rbfcore._geometry.periodic import PeriodicBox
 from rbfcore._methods.periodic import PeriodicField
 from rbfcore._model.archive import read_state
 from rbfcore._model.context import Context
@@ -63,59 +62,46 @@ def load(path: str | os.PathLike[str]) -> Model:
         raise ValueError(f"cannot load {os.fspath(path)}: {error}") from None
 
 
-def _restore_field(
-    method: str, stored: Stored, value_map: ValueMap = NO_MAP, box: PeriodicBox | None = None
-) -> Field:
+def _restore_field(method: str, stored: Stored, value_map: ValueMap, recipe: FitRecipe | None) -> Field:
     stored.require(method in APPROXIMANTS, f"unknown method {method!r}")
-    field = Field.from_state(stored, functools.partial(restore_approximant, method), value_map)
-    return (
-        field
-        if box is None
-        else PeriodicField.hiding_images(field, box, stored.part("setting").part("seams"))
-    )
+    box, covariates = (recipe.box, recipe.data.covariates) if recipe else (None, None)
+    field = Field.from_state(stored, functools.partial(restore_approximant, method), value_map, covariates)
+    if box is None:
+        return field
+    return PeriodicField.hiding_images(field, box, stored.part("setting").part("seams"))
 
 
 def restore_model(method: str, state: dict[str, Any]) -> Model:
     """Rebuild a model from `Model._state`, checking all of it."""
     stored = Stored(state)
     if not stored.has("context"):
-        return Model([_restore_field(method, stored)])
+        return Model([_restore_field(method, stored, NO_MAP, None)])
     own = stored.part("context")
     value_map, policy = ValueMap.from_state(own.part("map")), own.text("policy")
     stored.require(policy in OUTLIER_POLICIES, f"unknown policy {policy!r} for outliers")
-    request, recipe, box = Request(value_map=value_map, outliers=policy), None, None
+    request, recipe = Request(value_map=value_map, outliers=policy), None
     if own.has("recipe"):
         recipe, request = FitRecipe.from_state(own.part("recipe"), stored.part("setting"), request)
-        box = recipe.box
-    first = _restore_field(method, stored, value_map, box)
+    first = _restore_field(method, stored, value_map, recipe)
     common = first.dimension, first.rows.given, first.value_shape.is_complex
     shape = ValueShape(tuple(own.indices("value_shape", None, below=2**31).tolist()), common[2])
     owners = own.indices("owners", shape.size, below=shape.size)
     entries = [np.flatnonzero(owners == number) for number in range(owners.max(initial=0) + 1)]
-    parts = [
-        own.part(name) if own.has(name) else stored for name in map("field{}".format, range(len(entries)))
-    ]
+    parts = [own.part(f"field{at}") if own.has(f"field{at}") else stored for at in range(len(entries))]
     stored.require(parts.count(stored) == 1, "a field is missing")
     fields = [
-        first if part is stored else _restore_field(part.text("method"), part, value_map, box)
+        first if part is stored else _restore_field(part.text("method"), part, value_map, recipe)
         for part in parts
     ]
     for field, some in zip(fields, entries, strict=True):
         sizes = field.dimension, field.rows.given, field.value_shape.is_complex
         stored.require(sizes == common and field.value_shape.size == len(some), "the fields do not match")
     is_fit = all(field.approximant.interpolates for field in fields)
-    stored.require(
-        is_fit or (policy == "keep" and value_map.is_identity and recipe is None),
-        "only a fit has such options",
-    )
+    is_plain = policy == "keep" and value_map.is_identity and recipe is None
+    stored.require(is_fit or is_plain, "only a fit has such options")
     stored.require(recipe is not None or (policy != "omit" and len(fields) == 1), "the recipe is missing")
-    context = Context(
-        shape,
-        request,
-        Axes.from_state(own.part("axes"), first.dimension),
-        own.indices("outliers", None, below=first.rows.given).astype(np.intp),
-        own.optional_texts("labels", shape.shape[0] if shape.shape else 1),
-        tuple(entries) if len(entries) > 1 else None,
-        recipe,
-    )
+    axes = Axes.from_state(own.part("axes"), first.dimension)
+    outliers = own.indices("outliers", None, below=first.rows.given).astype(np.intp)
+    labels = own.optional_texts("labels", shape.shape[0] if shape.shape else 1)
+    context = Context(shape, request, axes, outliers, labels, tuple(entries) if entries[1:] else None, recipe)
     return Model(fields, context)

@@ -46,6 +46,7 @@ def add_arguments(parser: ArgumentParser, methods: list[str]) -> None:
     add = parser.add_argument_group("columns, by name or by number from 1, and rows").add_argument
     add("--coords", nargs="+", default=[], metavar="COLUMN", help="default: a pair such as lon and lat")
     add("--values", nargs="+", default=[], metavar="COLUMN", help="needed if there is a choice")
+    add("--covariates", nargs="+", default=[], metavar="NAME", help="for a drift: a column, or NAME=RASTER")
     add("--where", action="append", default=[], metavar="TEST", help='keep only rows such as "depth<10"')
     add("--by", metavar="COLUMN", help="make a separate fit for each value of this column")
     add = parser.add_argument_group("reference systems, such as EPSG:32633").add_argument
@@ -95,9 +96,14 @@ def beyond(options: Namespace, *allowed: str) -> str | None:
 
 def refuse_for_a_model(options: Namespace) -> None:
     """Refuse the options that only a new fit could honour."""
-    if unused := beyond(options, "crs", *(READING if options.at else ())):
+    if unused := beyond(options, "crs", "covariates", *(READING if options.at else ())):
         fault = f"{options.data} is already fitted, so {unused} does not apply"
         raise ValueError(f"{fault}; give it with the table, and --save again")
+
+
+def rasters(options: Namespace) -> dict[str, str]:
+    """Return the raster of each of --covariates; empty for one that has none."""
+    return dict(word.partition("=")[::2] for word in options.covariates)
 
 
 def dialect(options: Namespace) -> Dialect:

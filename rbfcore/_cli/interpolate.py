@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 import rbfcore
-from rbfcore._cli import pictures, result_options, survey, systems, targets
+from rbfcore._cli import arguments, covariates, pictures, result_options, survey, systems, targets
 from rbfcore._cli.columns import ColumnOptions
-from rbfcore._cli.messages import among, at_points, in_command_terms, narrator, reworded
+from rbfcore._cli.messages import among, at_points, in_command_terms, in_file, narrator, reworded
 from rbfcore._cli.recipe import Recipe, kernel_option, read_recipe
 from rbfcore._cli.survey import Source, Survey
 from rbfcore._data.derivatives import read_operator
@@ -25,6 +25,7 @@ from rbfcore._util.arrays import Floats
 from rbfcore._util.warning import warn
 
 add_arguments = result_options.add_arguments
+_Targets = tuple[Floats, Any, Any]  # the nodes, their covariates, and the derivative that is wanted
 
 
 def _model(options: Namespace, source: Source, data: Survey, recipe: Recipe, order: int = 0) -> Model:
@@ -38,9 +39,10 @@ def _model(options: Namespace, source: Source, data: Survey, recipe: Recipe, ord
 
 
 def _estimate(
-    options: Namespace, source: Source, data: Survey, nodes: Floats, derivative: Any, recipe: Recipe
+    options: Namespace, source: Source, data: Survey, at: _Targets, recipe: Recipe
 ) -> tuple[Floats, str]:
     """Return the values at some targets, followed by any deviations, and how they were made."""
+    nodes, known, derivative = at
     running: dict[str, Any] = {"threads": options.threads, "progress": False if options.quiet else None}
     if options.method == "implicit":
         names = "method", "degree", "neighbors", "rescale", "geographic", "limits", "transform", "outliers"
@@ -50,9 +52,9 @@ def _estimate(
         return values, f"implicit, {options.kernel} kernel"
     order = read_operator(derivative, nodes.shape[1], (len(nodes),)).order
     model, shape = _model(options, source, data, recipe, order), (len(nodes), len(source.labels.values))
-    values = model(nodes, derivative, **running).reshape(shape)
+    values = model(nodes, derivative, covariates=known, **running).reshape(shape)
     if options.std:
-        values = np.hstack([values, model.std(nodes, **running).reshape(shape)])
+        values = np.hstack([values, model.std(nodes, covariates=known, **running).reshape(shape)])
     return values, f"{model.method}, {kernel_option(model.kernel)} kernel, degree {model.degree}"
 
 
@@ -115,7 +117,9 @@ def _result(options: Namespace, source: Source, like: Result | None, clip: Any, 
     if source.in_degrees and nodes.shape[1] == 2 and recipe.is_planar and not source.is_model:
         systems.suggest_sphere(source.points[:, source.plane], say)
     is_inside = True if clip is None else targets.clipped(result, *clip)
-    locate = source.places.locate if source.places else at_points(result.targets)
+    table, labels = source.places.table if source.places else None, source.labels
+    locate = in_file(table, table.lines) if table else at_points(result.targets)
+    known = covariates.read(arguments.rasters(options), table, nodes, labels.coordinates, labels.crs)
     for data, block in zip(source.surveys, result.blocks, strict=True):
         with in_command_terms(data.locate, heading=data.heading):
             near = targets.near_data(options, source, data.points, nodes, recipe.runner) & is_inside
@@ -123,7 +127,8 @@ def _result(options: Namespace, source: Source, like: Result | None, clip: Any, 
             say(f"Masked {len(near) - near.sum():,} of {len(near):,} targets")
         with in_command_terms(data.locate, among(locate, near), data.heading):
             some = slice(None) if near.all() else near  # which saves a copy of a large grid
-            block[some], method = _estimate(options, source, data, nodes[some], derivative, recipe)
+            own = {name: column[some] for name, column in known.items()} or None
+            block[some], method = _estimate(options, source, data, (nodes[some], own, derivative), recipe)
             if derivative is None and not source.is_model:
                 _suggest_limits(data.values(), block, source.labels.values)
         methods.add(method)
@@ -138,6 +143,9 @@ def run(options: Namespace) -> int:
         recipe = read_recipe(options)
     result_options.check_before_reading(options)
     systems.read_options(options)
+    has_result = path or any(vars(options)[name] for name in result_options.OF_A_RESULT)
+    if not (options.at or options.spacing or options.shape or options.region or options.like):
+        options.like = next(filter(None, arguments.rasters(options).values()), None)
     like, clip = None if options.like is None else read_template(options.like), None
     if options.clip is not None:
         *clip, layer = vectors.read_polygons(options.clip, options.layer)
@@ -148,7 +156,7 @@ def run(options: Namespace) -> int:
         dimension, most = result_options.asked_dimension(options, like), 2 if options.plot else 3
         asked = ColumnOptions(options.coords, options.values, dimension, most)
         source = survey.read_table(options, recipe.runner, asked, like.crs if like else None)
-    if options.save and not (path or any(vars(options)[name] for name in result_options.OF_A_RESULT)):
+    if options.save and not has_result:
         say(source.account)
         with in_command_terms(source.surveys[0].locate):
             _model(options, source, source.surveys[0], recipe)

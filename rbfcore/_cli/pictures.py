@@ -66,7 +66,7 @@ def _colours(values: Floats, data: Floats | None, palette: str, is_log: bool) ->
     low, high = np.percentile(known, [1, 99])
     margin = (high - low) * (0 if data is None else 0.2) or math.inf
     low, high = max(known.min(), low - margin), min(known.max(), high + margin)
-    if data is not None and max(low, np.nanmin(data)) < min(high, np.nanmax(data)):
+    if data is not None and np.maximum(low, np.fmin.reduce(data)) < np.minimum(high, np.fmax.reduce(data)):
         low, high = max(low, np.nanmin(data)), min(high, np.nanmax(data))
     if data is None and low < 0 < high:
         low, high, palette = min(low, -high), max(high, -low), "RdBu_r"

@@ -69,8 +69,8 @@ def _conflict(options: Namespace) -> str | None:
         return "--std is that of the values, so it cannot be combined with --derivative"
     if options.std and options.method not in _WITH_STD:
         return f"--method {options.method} has no --std; use dense, patches, local or compact"
-    if is_implicit and (options.derivative or options.smoothing not in ("0", "0.0")):
-        return "--method implicit has no derivatives at the targets, and no smoothing; use another"
+    if is_implicit and (options.derivative or options.covariates or options.smoothing not in ("0", "0.0")):
+        return "--method implicit has no derivatives at the targets, no covariates and no smoothing"
     if options.save and (is_implicit or options.by):
         return "--save keeps one model, but --method implicit makes none, and --by makes several"
     if has_contours and not 0 < options.contours < math.inf:
@@ -99,7 +99,7 @@ def check_before_reading(options: Namespace) -> None:
     if fault := _conflict(options):
         raise ValueError(fault)
     read_max_distance(options.max_distance)
-    inputs = [options.data, options.at, options.like, options.clip]
+    inputs = [options.data, options.at, options.like, options.clip, *arguments.rasters(options).values()]
     check_files(inputs, options.output, options.plot, options.save)
     if options.plot is not None:
         pictures.require_picture(options.plot)

@@ -13,14 +13,15 @@ import numpy as np
 
 import rbfcore
 from rbfcore._api.fit_model import fit_model
-from rbfcore._cli import rows, systems
-from rbfcore._cli.arguments import dialect, refuse_for_a_model
+from rbfcore._cli import covariates, rows, systems
+from rbfcore._cli.arguments import dialect, rasters, refuse_for_a_model
 from rbfcore._cli.columns import ColumnOptions, choose_columns, target_columns
 from rbfcore._cli.messages import Locator, at_points, in_command_terms, in_file
 from rbfcore._cli.recipe import Recipe, dimension_of
 from rbfcore._cli.roles import Roles, axes_of
 from rbfcore._data.axes import Axes
 from rbfcore._data.checks import read_data
+from rbfcore._data.covariates import with_covariates
 from rbfcore._data.grid import axis_names
 from rbfcore._data.inputs import Data
 from rbfcore._data.names import are_degrees, is_radians, is_reversed, is_transposed
@@ -36,7 +37,7 @@ from rbfcore._model.archive import read_state, write_state
 from rbfcore._model.model import Model
 from rbfcore._util.arrays import Floats
 from rbfcore._util.parallel import Runner
-from rbfcore._util.warning import warn
+from rbfcore._util.warning import list_rows, warn
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,8 @@ class Survey:
         """Return the data's values, or what a saved model has at their points."""
         if isinstance(self.origin, Data):
             return self.origin.values
+        if self.origin.drift is not None:  # a covariate may differ among the rows at one point
+            return np.full((len(self.points), self.origin._value_shape.columns), np.nan)
         return np.reshape(self.origin(self.points), (len(self.points), -1))
 
     def fit(self, options: Namespace, names: list[str], recipe: Recipe, derivative_order: int = 0) -> Model:
@@ -89,7 +92,7 @@ class Places(NamedTuple):
     """The targets of --at, as a result that has no values yet, and where they came from."""
 
     result: Result
-    locate: Locator
+    table: InputTable
 
 
 @dataclass(frozen=True)
@@ -176,7 +179,7 @@ def _places(table: InputTable, axes: list[int], names: list[str], keep_columns: 
     names = [table.names[column] or name for column, name in zip(axes, names, strict=True)]
     points, system = rows.read_positions(table, axes), table.crs_of(axes)
     result = Result(points, np.empty(0), None, names, [], crs=system, carried=carried, mesh=table.mesh)
-    return Places(result, in_file(table, table.lines))
+    return Places(result, table)
 
 
 def _match(options: Namespace, roles: Roles, axes: list[int], targets: Roles) -> tuple[list[int], Places]:
@@ -217,7 +220,10 @@ def read_table(options: Namespace, runner: Runner, asked: ColumnOptions, of_like
         warn(f"{table.source} has the ground and other classes; for terrain, pass --where classification=2")
     roles, by = Roles(table), [] if options.by is None else [table.find(options.by)]
     amount, spare = _smoothing(options, table)
-    axes, fields = choose_columns(roles, asked, spare + by, targets)
+    # The data's own column of a covariate comes before its raster.
+    wanted = {name: "" if table.named(name) is not None else path for name, path in rasters(options).items()}
+    drifts = [table.find(name) for name, path in wanted.items() if not path]
+    axes, fields = choose_columns(roles, asked, spare + by + drifts, targets)
     if targets is None:
         _require_layers_used(table)
     else:
@@ -232,9 +238,10 @@ def read_table(options: Namespace, runner: Runner, asked: ColumnOptions, of_like
         raise ValueError(f"--period needs a length or none for each of {', '.join(names)}, as in 360 none")
 
     # In a table of many things, it is usual that not each was measured everywhere.
-    is_extract = options.values and len(table.names) > len(axes + fields + spare)
+    is_extract = options.values and len(table.names) > len(axes + fields + spare + drifts)
     policy = options.nan_policy or ("omit" if is_extract else "raise")
-    numbers, table = rows.read_measurements(table, axes, fields, spare, policy, runner)
+    others = [column for column in drifts if column in table.numeric] + spare
+    numbers, table = rows.read_measurements(table, axes, fields, others, policy, runner)
     points, values = np.ascontiguousarray(numbers[:, : len(axes)]), numbers[:, len(axes) :][:, : len(fields)]
     if spare and (numbers[:, -1] < 0).any():
         raise ValueError(f"{table.place([table.lines[numbers[:, -1].argmin()]])}: the smoothing is negative")
@@ -246,8 +253,9 @@ def read_table(options: Namespace, runner: Runner, asked: ColumnOptions, of_like
     points, labels = _moved(points, own, system, in_file(table, table.lines))
     _check_angles(roles, axes, points[:, -1], options.geographic)
 
+    known = covariates.read(wanted, table, points, labels.coordinates, system)
     groups, members = rows.grouped(table, by[0]) if by else (None, [slice(None)])
-    used = axes + fields + spare
+    used = axes + fields + spare + drifts
     is_explained = any(rows.explain_repeats(table, some, points, values, used) for some in members)
     surveys = []
     for index, some in enumerate(members):
@@ -256,6 +264,10 @@ def read_table(options: Namespace, runner: Runner, asked: ColumnOptions, of_like
         with in_command_terms(locate, heading=heading):
             given = values[some] if len(fields) > 1 else values[some, 0]
             data = read_data(points[some], given, smoothing=smoothing, nan_policy="omit", by_column=True)
+            if known:
+                data = with_covariates(data, {name: known[name][some] for name in known}, policy)
+                if len(lost := np.setdiff1d(np.arange(data.given), data.row_numbers())):
+                    warn(f"left out the points that lack a covariate ({list_rows(lost)})")
         data = dataclasses.replace(data, labels=tuple(titles) if len(fields) > 1 else None)
         surveys.append(Survey(data, data.points, locate, heading, is_explained))
     account = (
@@ -304,6 +316,8 @@ def read_model(options: Namespace, of_like: str | None) -> Source:
         raise ValueError(f"{path} has latitude first; fit it with longitude first, or evaluate it in Python")
     request, options.geographic = model._context.request, isinstance(model._main.coordinates, Geographic)
     options.period, options.transform = request.period, "log" if request.value_map.is_log else None
+    if model._main.drift is not None:  # a covariate without a raster is a column of the targets
+        options.covariates = [own.name for own in model._main.drift.covariates.kinds] + options.covariates
     labels = _saved_labels(model, path, options.geographic)
     names = labels.coordinates
     if options.at is not None:

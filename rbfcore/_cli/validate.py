@@ -25,6 +25,7 @@ from rbfcore._selection.cross_validation import (
     Hyperparameters,
     make_validator,
 )
+from rbfcore._selection.drift import less_drift
 from rbfcore._selection.named_kernel import complete
 from rbfcore._util.arrays import Floats
 from rbfcore._util.parallel import ALONE, Runner
@@ -70,6 +71,7 @@ def _sites(data: Data, field: Field, is_noisy: bool, runner: Runner) -> Sites:
     data = dataclasses.replace(
         data, points=field.wrapped(data.points), values=field.value_map.inverse(data.values)
     )
+    data = less_drift(data, field.drift.slopes) if field.drift else data
     with held_warnings():  # the fit has just given them
         return gather_sites(field.coordinates.apply(data), runner, noisy=is_noisy)
 
@@ -122,7 +124,7 @@ def run(options: Namespace) -> int:
         recipe = read_recipe(options)
     if survey.is_model(options.data):
         raise ValueError(f"{options.data} is a model; to compare kernels, give validate its table")
-    result_options.check_files([options.data], options.output)
+    result_options.check_files([options.data, *arguments.rasters(options).values()], options.output)
     systems.read_options(options)
     asked = ColumnOptions(options.coords, options.values, dimension_of(options))
     source = survey.read_table(options, recipe.runner, asked, None)

@@ -65,7 +65,7 @@ def _read_smoothing(smoothing: Any, count: int) -> tuple[Floats | None, Mask | N
     return amounts, None if mask is None else np.broadcast_to(mask, count)
 
 
-def _usable_rows(arrays: dict[str, Floats], masks: list[Mask | None], nan_policy: str | None) -> Mask | None:
+def usable_rows(arrays: dict[str, Floats], masks: list[Mask | None], nan_policy: str | None) -> Mask | None:
     """Return which rows to keep, or None for all."""
     masked = [mask for mask in masks if mask is not None and mask.any()]
     keep = ~np.logical_or.reduce(masked) if masked else None
@@ -132,7 +132,7 @@ def _read(
         if not gaps.all():
             require_data(gaps, value_shape, labels)
     masks = [_rows_of(point_mask), _rows_of(value_mask), smoothing_mask]
-    keep = _usable_rows({name: table, "values": checked}, masks, nan_policy)
+    keep = usable_rows({name: table, "values": checked}, masks, nan_policy)
     if gaps is not None and keep is not None:
         require_data(gaps[keep], value_shape, labels)
         if not by_column and len(partial := np.flatnonzero(gaps.any(axis=1) & ~gaps.all(axis=1))):

@@ -30,6 +30,13 @@ class Contents:
     array: Any  # NumPy's, of any type, and masked if the container was
     unit: Any = None  # of astropy or Pint, or a mere label, as in NetCDF
     zone: Any = None
+    is_categorical: bool = False  # by its type, as pandas, Arrow and polars can say
+
+    @property
+    def are_categories(self) -> bool:
+        """Whether the cells are labels, and not amounts."""
+        has_text = self.array.dtype.kind == "O" and str in map(type, self.array.flat)
+        return self.is_categorical or has_text or self.array.dtype.kind in "UT"
 
     def columns(self) -> list["Contents"]:
         """Return the parts along the last axis."""
@@ -114,7 +121,7 @@ def unwrap(given: Any, name: str) -> Contents:
         return Contents(_coordinates(shapely, array, name))
     if np.ma.is_masked(held):  # astropy's masked arrays too
         array = np.ma.array(array, mask=np.ma.getmask(held))
-    return Contents(array, unit, zone)
+    return Contents(array, unit, zone, bool(re.match("Categorical|Dictionary", type(dtype).__name__)))
 
 
 def column_labels(table: Any) -> tuple[str, ...] | None:

@@ -97,6 +97,7 @@ class Data:
     rows: Indices | None  # the user's row numbers, if some rows were dropped
     given: int  # how many rows the user gave
     labels: tuple[str, ...] | None = None  # of the values' columns
+    covariates: Any = None  # `Covariates`, which keep the user's rows
     _sorted: tuple[Floats, Tree] | None = None  # a tree, and the points that it was made for
 
     def tree(self, runner: Runner) -> Tree:
@@ -131,13 +132,9 @@ class Data:
 
     def at(self, positions: Indices) -> "Data":
         """Return some of the rows, in rising order."""
-        return dataclasses.replace(
-            self,
-            points=self.points[positions],
-            values=self.values[positions],
-            smoothing=None if self.smoothing is None else self.smoothing[positions],
-            rows=self.numbered(positions),
-        )
+        points, values, rows = self.points[positions], self.values[positions], self.numbered(positions)
+        smoothing = None if self.smoothing is None else self.smoothing[positions]
+        return dataclasses.replace(self, points=points, values=values, smoothing=smoothing, rows=rows)
 
     def smoothed(self, amount: float | None) -> "Data":
         """Return the data with this smoothing in every row. None or 0 keeps their own."""

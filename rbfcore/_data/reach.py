@@ -7,7 +7,7 @@ import numpy as np
 from rbfcore._data.transforms import CoordinateTransform, Geographic
 from rbfcore._geometry.periodic import PeriodicBox
 from rbfcore._geometry.tree import Tree
-from rbfcore._util.arrays import Floats, Mask, Values
+from rbfcore._util.arrays import Floats, Mask
 from rbfcore._util.parallel import Runner
 
 
@@ -36,12 +36,3 @@ def within_reach(
 
     runner.chunks(work, len(rows), 1 << 14, "masking")
     return near
-
-
-def spread(values: Values, near: Mask | None) -> Values:
-    """Return the values of the near targets among all of them, with NaN for the rest."""
-    if near is None:
-        return values
-    full = np.full((len(near), *values.shape[1:]), np.nan, values.dtype)
-    full[near] = values
-    return full

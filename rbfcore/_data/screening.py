@@ -1,6 +1,7 @@
 """Values on their way to a fit: checked against their limits, transformed, and searched for outliers."""
 
 import dataclasses
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from rbfcore._util.parallel import Runner
 from rbfcore._util.warning import OutlierWarning, list_rows, warn
 
 NO_OUTLIERS: Indices = np.empty(0, np.intp)
+# Gives what covariates leave of some data's values, given the outliers that those seem to have.
+Adjust = Callable[[Data, Mask | None, CoordinateTransform, Runner], Floats] | None
 
 
 def most_smoothing(least: float, count: int, spans: Floats) -> float:
@@ -43,14 +46,19 @@ def switched_on(data: Data, coordinates: CoordinateTransform) -> Data:
     return kept if data.smoothing[is_on].any() else dataclasses.replace(kept, smoothing=None)
 
 
-def _search(data: Data, coordinates: CoordinateTransform, runner: Runner) -> Mask | None:
+def _search(
+    data: Data, coordinates: CoordinateTransform, runner: Runner, adjust: Adjust = None
+) -> Mask | None:
     """Mark the (rows, entries) that are outliers among their own column's values; None if none is."""
     marks = None
     for entries, part in split_by_gaps(data):
         part = switched_on(part, coordinates)
         if len(part.points) <= LEAST_POINTS / 2:
             continue
-        found = find_outliers(coordinates.apply(part).tree(runner), part.values, runner)
+        tree = coordinates.apply(part).tree(runner)
+        found = find_outliers(tree, part.values, runner)
+        if adjust and data.covariates:
+            found = find_outliers(tree, adjust(part, found, coordinates, runner), runner)
         if found is not None:
             marks = np.zeros((len(data.points), data.value_shape.size), bool) if marks is None else marks
             marks[np.ix_(data.positions(part.row_numbers()), entries)] = part.value_shape.by_entry(found)
@@ -85,7 +93,7 @@ def _refuse(data: Data, forbidden: Mask, value_map: ValueMap, policy: str) -> No
 
 
 def screen(
-    data: Data, coordinates: CoordinateTransform, request: Request, runner: Runner
+    data: Data, coordinates: CoordinateTransform, request: Request, runner: Runner, adjust: Adjust = None
 ) -> tuple[Data, Indices]:
     """Return the data to fit, with gaps for the outliers that are omitted, and the user's rows of all outliers."""
     value_map, policy, given = request.value_map, request.outliers, data
@@ -103,7 +111,7 @@ def screen(
                 _refuse(data, forbidden if codes is None else forbidden & ~codes, value_map, policy)
             data = without(codes := forbidden)
         data = dataclasses.replace(data, values=value_map.inverse(data.values))
-    marks = None if policy == "keep" else _search(data, coordinates, runner)
+    marks = None if policy == "keep" else _search(data, coordinates, runner, adjust)
     if marks is not None and policy == "omit":
         data = without(marks)
     elif marks is not None:

@@ -26,7 +26,7 @@ def _choices(field: Field) -> dict[str, str]:
         "kernel": f"{approximant.kernel.name}, {approximant.kernel!r}",
         "degree": str(approximant.degree),
         "smoothing": _smoothing(field),
-        **field.coordinates.details(),
+        **field.details(),
         "cross-validated": field.chosen,
     }
 
@@ -38,7 +38,7 @@ def _in_brief(field: Field) -> str:
         parts.append(f"smoothing {_smoothing(field)}")
     if field.loo_error is not None:
         parts.append(f"error {field.loo_error:.3g}")
-    return ", ".join([*parts, *(f"{name}: {text}" for name, text in field.coordinates.details().items())])
+    return ", ".join([*parts, *(f"{name}: {text}" for name, text in field.details().items())])
 
 
 def _several(fields: Sequence[Field], context: Context) -> list[tuple[str, str]]:
@@ -68,16 +68,10 @@ def account(fields: Sequence[Field], context: Context, centers: int, loo_error: 
     request = context.request
     outliers = context.outliers
     names = axes.names or [f"axis {axis}" for axis in range(first.dimension)]
-    timed = [
-        f"{name} ({KIND_NAMES[clock.kind]})"
-        for name, clock in zip(names, axes.clocks or (), strict=False)
-        if clock
-    ]
-    periods = [
-        f"{length:g} along {name}"
-        for name, length in zip(names, request.period or (), strict=False)
-        if length
-    ]
+    clocks = zip(names, axes.clocks or (), strict=False)
+    timed = [f"{name} ({KIND_NAMES[clock.kind]})" for name, clock in clocks if clock]
+    lengths = zip(names, request.period or (), strict=False)
+    periods = [f"{length:g} along {name}" for name, length in lengths if length]
     logs = sorted({axis for field in fields for axis in field.coordinates.log_axes})
     fate = "omitted" if request.outliers == "omit" else "kept"
     lines = [

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from _rbfcore.scans import value_range
-from rbfcore._data.transforms import CoordinateTransform
 from rbfcore._util import tuning
 from rbfcore._util.arrays import Floats, Indices, Values
 from rbfcore._util.stored import Stored
@@ -39,7 +38,7 @@ class DataRange:
         return self.of(self.low, self.high, values)
 
     def check(
-        self, results: Floats, targets: Values, coordinates: CoordinateTransform, std: ColumnStd | None
+        self, results: Floats, targets: Values, forward: Callable[[Floats], Floats], std: ColumnStd | None
     ) -> None:
         """Warn of (targets, outputs, columns) results that overflowed, or are out of range and unknown.
 
@@ -62,7 +61,7 @@ class DataRange:
             )
         elif std is not None and len(rows):
             rows = rows[np.argsort(-excess[rows])]
-            points = coordinates.forward(targets[rows].astype(np.float64))
+            points = forward(targets[rows].astype(np.float64))
             is_inside = ((self.low <= points) & (points <= self.high)).all(axis=1)
             is_wild = is_inside & (excess[rows] > _OVERSHOOT * spread + _ROUNDING * size)
             self._warn_if_unknown(results[:, 0], targets, rows, rows[is_wild], std)

@@ -11,6 +11,7 @@ import numpy as np
 from _rbfcore.space import MAX_DIMENSION
 from rbfcore._basis.operators import IDENTITY, Operator, each_of, require_smoothness, with_lower_orders
 from rbfcore._data.anisotropy import restore_coordinates
+from rbfcore._data.covariates import Covariates, Drift
 from rbfcore._data.inputs import ValueShape, all_finite
 from rbfcore._data.rows import Rows
 from rbfcore._data.transforms import CoordinateTransform
@@ -22,7 +23,7 @@ from rbfcore._model.data_range import DataRange
 from rbfcore._model.fit_checks import check_refit
 from rbfcore._util.arrays import Floats, Indices, Values
 from rbfcore._util.memory import require_memory
-from rbfcore._util.parallel import Runner
+from rbfcore._util.parallel import ALONE, Runner
 from rbfcore._util.stored import Stored
 
 _LEAST_BLOCK = 1 << 18
@@ -32,7 +33,7 @@ _FEW_COLUMNS = 4
 
 @dataclass(frozen=True)
 class Field:
-    """An approximant, and what ties it to the user's data."""
+    """An approximant, and what ties it to the user's data. A target's coordinates are followed by any covariates."""
 
     approximant: Approximant
     dimension: int
@@ -46,6 +47,7 @@ class Field:
     value_map: ValueMap = NO_MAP
     site_values: Floats | None = None  # as fitted; only under a map, whose errors depend on them
     box: PeriodicBox | None = None  # into which targets are wrapped
+    drift: Drift | None = None  # which is added to the approximant, before the map
 
     @functools.cached_property
     def _data_range(self) -> DataRange | None:
@@ -58,6 +60,23 @@ class Field:
     @functools.cached_property
     def _error_bars(self) -> ErrorBars | None:
         return self.approximant.error_bars(self.rows.counts())
+
+    @functools.cached_property
+    def _fit_of_covariates(self) -> Approximant:
+        """They are whitened first, so that collinear ones cancel before a solve can magnify their rounding."""
+        assert self.drift is not None
+        whitened = self.rows.gather(self.drift.covariates.table, ALONE) @ self.drift.root
+        return self.approximant.refit(whitened, Runner(progress=False))
+
+    def details(self) -> dict[str, str]:
+        return self.coordinates.details() | (self.drift.details() if self.drift else {})
+
+    def with_drift(self, drift: Drift, table: Floats) -> "Field":
+        """Return the field of a table of values, given that of what a drift leaves of them."""
+        means = self.rows.gather(table, ALONE)
+        data_range = self.data_range and self.data_range.for_values(means)
+        site_values = None if self.site_values is None else means
+        return dataclasses.replace(self, drift=drift, data_range=data_range, site_values=site_values)
 
     @functools.cached_property
     def centers(self) -> Floats:
@@ -105,6 +124,9 @@ class Field:
         with np.errstate(invalid="ignore"):
             return targets if self.box is None else self.box.wrap(targets)
 
+    def _working(self, targets: Floats) -> Floats:
+        return self.coordinates.forward(np.ascontiguousarray(targets[:, : self.dimension]))
+
     def apply(self, operator: Operator, targets: Values, runner: Runner) -> Floats:
         """Return a real operator's (targets, outputs, columns) results, and warn of wild ones."""
         if operator is not IDENTITY:
@@ -123,17 +145,16 @@ class Field:
                     bar.reach(min(part.stop, count))
         if self._data_range is not None and count:
             std = functools.partial(self._column_std, runner=runner) if operator is IDENTITY else None
-            self._data_range.check(out, targets, self.coordinates, std)
+            self._data_range.check(out, targets, self._working, std)
         return out
 
     def _column_std(self, targets: Values, column: int, runner: Runner) -> Floats | None:
         """Return the std of one column, at the cost of a few. None if there is none."""
         if (error_bars := self._error_bars) is None or len(error_bars.values) < 2:
             return None
-        if self.value_shape.columns <= _FEW_COLUMNS:
-            return (
-                np.zeros(len(targets)) if error_bars.is_polynomial else self.std(targets, runner)[:, column]
-            )
+        if self.value_shape.columns <= _FEW_COLUMNS or self.drift:
+            is_exact = error_bars.is_polynomial
+            return np.zeros(len(targets)) if is_exact else self.std(targets, runner)[:, column]
         values = error_bars.values[:, [column]].copy()
         alone = dataclasses.replace(
             self,
@@ -160,13 +181,11 @@ class Field:
         return found if operator is IDENTITY else _combine(operator, found[:, asked])
 
     def _fitted(self, operator: Operator, targets: Floats, runner: Runner) -> Floats:
-        coordinates = self.coordinates
-        if operator is IDENTITY:
-            return self.approximant.evaluate(coordinates.forward(targets), operator.partials, runner)
-        operator = coordinates.pull_back(operator, targets)
-        return _combine(
-            operator, self.approximant.evaluate(coordinates.forward(targets), operator.partials, runner)
-        )
+        pulled = self.coordinates.pull_back(operator, targets[:, : self.dimension])
+        found = self.approximant.evaluate(self._working(targets), pulled.partials, runner)
+        if self.drift is not None:  # whose derivatives are 0, since the covariates are held fixed
+            found[:, pulled.partials[:, 0] < 0] += targets[:, None, self.dimension :] @ self.drift.slopes
+        return found if operator is IDENTITY else _combine(pulled, found)
 
     def std(self, targets: Values, runner: Runner) -> Floats:
         """Return the (targets, columns) standard deviations."""
@@ -180,7 +199,11 @@ class Field:
             block = np.asarray(self.wrapped(targets[start : start + _LEAST_BLOCK]), np.float64)
             if len(known := np.flatnonzero(np.isfinite(block).all(axis=1))):
                 block = block[known]
-                std = error_bars(self.coordinates.forward(block), runner)[:, None]
+                std = error_bars(places := self._working(block), runner)[:, None]
+                if self.drift is not None:  # a wrong slope matters only where the fit misses the covariate
+                    foreseen = self._fit_of_covariates.evaluate(places, IDENTITY.partials, runner)[:, 0]
+                    missed = block[:, self.dimension :] @ self.drift.root - foreseen
+                    std = np.hypot(std, self.drift.std(missed)[:, None])
                 if self.site_values is not None:
                     std = self.value_map.std(self._fitted(IDENTITY, block, runner), std)
                 out[start + known] = std[:, 0]
@@ -193,13 +216,9 @@ class Field:
         approximant = self.approximant.refit(means, runner)
         if approximant.interpolates and data_range is not None:
             check_refit(approximant, table, means, self.smoothing, self.rows, data_range, runner)
-        return dataclasses.replace(
-            self,
-            approximant=approximant,
-            value_shape=value_shape,
-            data_range=data_range,
-            site_values=None if self.site_values is None else means,
-        )
+        site_values = None if self.site_values is None else means
+        fitted = dataclasses.replace(self, approximant=approximant, value_shape=value_shape)
+        return dataclasses.replace(fitted, data_range=data_range, site_values=site_values)
 
     def state(self) -> dict[str, Any]:
         setting = {
@@ -215,6 +234,8 @@ class Field:
         }
         if self.site_values is not None:
             setting["site_values"] = self.site_values
+        if self.drift is not None:
+            setting["drift"] = {name: getattr(self.drift, name) for name in ("slopes", "root", "sigma")}
         return {"setting": setting, "surface": self.approximant.state()}
 
     @classmethod
@@ -223,6 +244,7 @@ class Field:
         stored: Stored,
         restore: Callable[[Stored, int, int, int], Approximant],
         value_map: ValueMap = NO_MAP,
+        covariates: Covariates | None = None,
     ) -> "Field":
         """Rebuild a field. `restore` does so for its approximant, given the sites, dimension and columns."""
         own = stored.part("setting")
@@ -236,6 +258,7 @@ class Field:
         approximant = restore(stored.part("surface"), sites, working, value_shape.columns)
         count = sites if centers is None else len(centers)
         own.require(count == len(approximant.centers), "the centers do not match the rows")
+        own.require(own.has("drift") == bool(covariates), "a drift and its covariates go together")
         return cls(
             approximant,
             dimension,
@@ -248,6 +271,7 @@ class Field:
             own.text("chosen"),
             value_map,
             None if value_map.is_identity else own.floats("site_values", sites, value_shape.columns),
+            drift=covariates and Drift.from_state(own.part("drift"), covariates, value_shape.columns),
         )
 
 

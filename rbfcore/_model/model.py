@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import os
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from rbfcore._basis.operators import IDENTITY, Operator
 from rbfcore._data.axes import PLAIN_AXES, Axes
 from rbfcore._data.checks import read_masked_values
 from rbfcore._data.columns import for_each_part
+from rbfcore._data.covariates import Drift, beside_targets
 from rbfcore._data.derivatives import read_operator
 from rbfcore._data.inputs import Data, ValueShape, all_finite, refuse_gaps
 from rbfcore._data.screening import NO_OUTLIERS, screen
@@ -25,7 +26,7 @@ from rbfcore._model.context import Context, NewValues
 from rbfcore._model.field import Field, empty_result
 from rbfcore._pickling import restore
 from rbfcore._util.arrays import Floats, Indices, Values
-from rbfcore._util.parallel import Runner
+from rbfcore._util.parallel import ALONE, Runner
 from rbfcore.kernels import Kernel
 
 
@@ -58,6 +59,10 @@ class Model:
         The A of the distance ‖A(x − y)‖, after any rescaling, with determinant 1; None if isotropic.
     log_axes : tuple of bool
         For each axis, whether distances are measured by its logarithm.
+    drift : (k, ...) ndarray or None
+        The coefficient of each covariate, followed by the shape of one value; None without covariates. One of
+        categories has a coefficient for each but the first, in alphabetical order. With transform="log", the
+        drift is that of the logarithm.
     centers : (n, d) ndarray
         Where the kernels sit. For an interpolant these are the points that some column used, less repeats.
     outliers : ndarray of int
@@ -123,10 +128,8 @@ class Model:
         """The first field that has the method, kernel and degree of the most columns."""
         if len(self._fields) == 1:
             return self._fields[0]
-        choices = [
-            (each.approximant.method, each.approximant.kernel, each.approximant.degree)
-            for each in self._fields
-        ]
+        fits = [each.approximant for each in self._fields]
+        choices = [(fit.method, fit.kernel, fit.degree) for fit in fits]
         counts = dict.fromkeys(choices, 0)
         for choice, field in zip(choices, self._fields, strict=True):
             counts[choice] += field.value_shape.size
@@ -169,6 +172,14 @@ class Model:
     @property
     def log_axes(self) -> tuple[bool, ...]:
         return tuple(axis in self._main.coordinates.log_axes for axis in range(self._main.dimension))
+
+    @property
+    def drift(self) -> Values | None:
+        if self._main.drift is None:
+            return None
+        count = len(self._main.drift.slopes)
+        found = self._join(lambda field, _: cast(Drift, field.drift).slopes[:, None], count, 1, ALONE)
+        return _read_only(self._value_shape.restore(found, (count,)))
 
     @property
     def outliers(self) -> Indices:
@@ -230,6 +241,7 @@ class Model:
         targets: ArrayLike,
         derivative: Any = None,
         *,
+        covariates: Any = None,
         threads: int | None = None,
         progress: bool | None = None,
     ) -> Values:
@@ -243,6 +255,9 @@ class Model:
         derivative : tuple of int, "laplacian" or mapping, optional
             Orders for each axis, up to two in all, or a mapping from orders to a coefficient: a number,
             or one for each target. Along an axis of dates or durations, derivatives are per second.
+        covariates : (..., k) array_like, data frame or mapping, optional
+            Those at the targets, if the model was fitted with any; one alone needs no last axis. A frame is
+            matched by its columns' names. NaN gives NaN. Derivatives hold the covariates fixed.
         threads : int, optional
             By default, all the cores that the process may use.
         progress : bool, optional
@@ -260,19 +275,24 @@ class Model:
         >>> model([2.5], derivative=(1,)).round(6)
         array([5.])
         """
-        table, shape = self._axes.read_targets(targets, self._main.dimension)
-        operator = IDENTITY if derivative is None else read_operator(derivative, table.shape[1], shape)
+        table, shape = self._read_targets(targets, covariates)
+        operator = IDENTITY if derivative is None else read_operator(derivative, self._main.dimension, shape)
         return self._apply(operator, table, shape, Runner(threads, progress))
 
     def gradient(
-        self, targets: ArrayLike, *, threads: int | None = None, progress: bool | None = None
+        self,
+        targets: ArrayLike,
+        *,
+        covariates: Any = None,
+        threads: int | None = None,
+        progress: bool | None = None,
     ) -> Values:
         """Return the first derivatives at the targets.
 
         Parameters
         ----------
         targets : (..., d) array_like
-        threads, progress
+        covariates, threads, progress
             As in a call of the model.
 
         Returns
@@ -288,12 +308,18 @@ class Model:
         array([[2., 3.]])
         """
         dimension = self._main.dimension
-        table, shape = self._axes.read_targets(targets, dimension)
-        return self._apply(
-            operators.gradient(dimension), table, (*shape, dimension), Runner(threads, progress)
-        )
+        table, shape = self._read_targets(targets, covariates)
+        runner = Runner(threads, progress)
+        return self._apply(operators.gradient(dimension), table, (*shape, dimension), runner)
 
-    def std(self, targets: ArrayLike, *, threads: int | None = None, progress: bool | None = None) -> Floats:
+    def std(
+        self,
+        targets: ArrayLike,
+        *,
+        covariates: Any = None,
+        threads: int | None = None,
+        progress: bool | None = None,
+    ) -> Floats:
         """Return the standard error of the prediction at each target, including measurement noise.
 
         About 95% of new measurements should lie within two standard errors of the model. At a point that the fit
@@ -302,7 +328,7 @@ class Model:
         Parameters
         ----------
         targets : (..., d) array_like
-        threads, progress
+        covariates, threads, progress
             As in a call of the model.
 
         Returns
@@ -333,7 +359,7 @@ class Model:
         >>> round(float(model.std(np.linspace(0, 1, 50)).mean()), 1)
         0.1
         """
-        table, shape = self._axes.read_targets(targets, self._main.dimension)
+        table, shape = self._read_targets(targets, covariates)
         found = self._join(
             lambda field, runner: field.std(table, runner)[:, None], len(table), 1, Runner(threads, progress)
         )
@@ -413,6 +439,11 @@ class Model:
         ...     rbfcore.fit([0, 1, 2], [5, 6, 8]).save(f"{folder}/line.rbf")
         """
         write_state(path, self.method, self._state())
+
+    def _read_targets(self, targets: Any, covariates: Any) -> tuple[Values, tuple[int, ...]]:
+        table, shape = self._axes.read_targets(targets, self._main.dimension)
+        known = self._main.drift and self._main.drift.covariates
+        return beside_targets(table, shape, covariates, known), shape
 
     def _apply(self, operator: Operator, targets: Values, shape: tuple[int, ...], runner: Runner) -> Values:
         if operator.coefficients.dtype.kind == "c":

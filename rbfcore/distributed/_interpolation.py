@@ -42,6 +42,7 @@ def interpolate(
     targets: Any,
     *,
     derivative: Any = None,
+    covariates: None = None,
     method: str = "auto",
     kernel: Kernel | str = "auto",
     degree: int | str = "auto",
@@ -77,7 +78,7 @@ def interpolate(
     method : {"auto", "patches", "local"}
     kernel, degree, smoothing, neighbors, rescale, geographic, anisotropy, log_axes, limits, transform, nan_policy
         As in `rbfcore.fit`. `smoothing` may be a Dask array.
-    period, outliers
+    covariates, period, outliers
         Only their defaults: tiles are not searched for outliers. `rbfcore.interpolate` has the rest.
     threads : int, optional
         For each task. By default one, since Dask runs a task on every core.
@@ -113,6 +114,11 @@ def interpolate(
         raise ValueError(
             f"method {method!r} cannot be split into tiles; the names here are {', '.join(_METHODS)}, "
             "and rbfcore.interpolate has the rest"
+        )
+    if covariates is not None:
+        raise ValueError(
+            "distributed.interpolate cannot honour covariates; fit a sample with rbfcore.fit, interpolate values - "
+            "covariates @ model.drift here, and add the targets' covariates @ model.drift to the result"
         )
     if progress:
         raise ValueError(

@@ -24,13 +24,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::rbfcore.RBFWarning")
 
 @dataclass
 class Job:
-    """Points and targets lie between 1 and 2 until an option moves them. The values are between 1/e and e."""
+    """Points and targets lie between 1 and 2 until an option moves them. The values are between 1/e and about 3."""
 
     rng: np.random.Generator
     points: np.ndarray
     values: np.ndarray
     targets: np.ndarray
     options: dict
+    covariates: tuple = (None, None)  # at the points and at the targets
 
     @property
     def dimension(self):
@@ -43,11 +44,16 @@ class Job:
         options = dict(self.options)
         names = options.pop("names", None)
         points = self.points if names is None else pd.DataFrame(self.points, columns=names)
-        return rbfcore.fit(points, self.values, threads=1, **options)
+        return rbfcore.fit(points, self.values, covariates=self.covariates[0], threads=1, **options)
+
+    def at_targets(self, evaluate, step=0):
+        return evaluate(self.targets + step, covariates=self.covariates[1])
 
     def in_rows(self, rows):
         """Return the job with its rows in another order. An option with an entry for each row goes here too."""
-        return dataclasses.replace(self, points=self.points[rows], values=self.values[rows])
+        known, wanted = self.covariates
+        own = None if known is None else known[rows], wanted
+        return dataclasses.replace(self, points=self.points[rows], values=self.values[rows], covariates=own)
 
     def in_units(self, factor):
         """Return the job with its lengths multiplied. An option that holds a length goes here too."""
@@ -75,6 +81,11 @@ def kernel(job):
 
 def degree(job):
     job.options["degree"] = 2
+
+
+def covariates(job):
+    job.covariates = tuple(job.rng.random((len(places), 2)) for places in (job.points, job.targets))
+    job.values = job.values + job.covariates[0] @ [0.3, 0.1]
 
 
 def smoothing(job):
@@ -133,7 +144,7 @@ def names(job):
     job.options["names"] = ["lat", "lon", "depth"][: job.dimension]
 
 
-OPTIONS = [method, kernel, degree, smoothing, limits, transform, columns, gaps, outliers]
+OPTIONS = [method, kernel, degree, covariates, smoothing, limits, transform, columns, gaps, outliers]
 OPTIONS += [period, log_axes, rescale, anisotropy, geographic, names]
 CONFLICTS = [{geographic, other} for other in (period, log_axes, rescale, anisotropy)]
 
@@ -180,17 +191,17 @@ def test_a_fit_passes_through_its_data(seed):
     is_used = np.isfinite(job.values)
     if job.options.get("outliers") == "omit":
         is_used[model.outliers] = False
-    assert_allclose(model(job.points)[is_used], job.values[is_used], atol=1e-5)
+    assert_allclose(model(job.points, covariates=job.covariates[0])[is_used], job.values[is_used], atol=1e-5)
 
 
 @combinations()
 def test_derivatives_match_differences(seed):
     job, model = fitted(seed)
-    gradient, spans = model.gradient(job.targets), np.ptp(job.targets, axis=0)
+    gradient, spans = job.at_targets(model.gradient), np.ptp(job.targets, axis=0)
     # A flat kernel's rounding would swamp a short step, and a long one would cross the jumps between stencils.
     share = 2e-6 if model.method == "local" else 2e-4
     for axis, step in enumerate(share * np.diag(spans)):
-        ahead, behind = model(job.targets + step), model(job.targets - step)
+        ahead, behind = job.at_targets(model, step), job.at_targets(model, -step)
         slopes = (ahead - behind) / (2 * share)
         is_close = np.isclose(gradient[:, axis] * spans[axis], slopes, rtol=1e-3, atol=1e-3)
         ends = job.options.get("limits", ())
@@ -202,14 +213,14 @@ def test_derivatives_match_differences(seed):
 def test_row_order_does_not_matter(seed):
     job, model = fitted(seed)
     shuffled = job.in_rows(np.random.default_rng(seed).permutation(len(job.points)))
-    assert_allclose(shuffled.fit()(job.targets), model(job.targets), atol=1e-8)
+    assert_allclose(job.at_targets(shuffled.fit()), job.at_targets(model), atol=1e-8)
 
 
 @combinations(without=geographic)
 def test_units_do_not_matter(seed):
     job, model = fitted(seed)
     other = job.in_units(1000.0)
-    assert_allclose(other.fit()(other.targets), model(job.targets), atol=1e-5)
+    assert_allclose(other.at_targets(other.fit()), job.at_targets(model), atol=1e-5)
 
 
 @combinations()
@@ -217,6 +228,6 @@ def test_saving_and_refit_change_nothing(seed, tmp_path):
     job, model = fitted(seed)
     model.save(tmp_path / "model")
     for copy in (rbfcore.load(tmp_path / "model"), pickle.loads(pickle.dumps(model))):
-        np.testing.assert_array_equal(copy(job.targets), model(job.targets))
-        np.testing.assert_array_equal(copy.gradient(job.targets), model.gradient(job.targets))
-        assert_allclose(copy.refit(job.values)(job.targets), model(job.targets), atol=1e-6)
+        np.testing.assert_array_equal(job.at_targets(copy), job.at_targets(model))
+        np.testing.assert_array_equal(job.at_targets(copy.gradient), job.at_targets(model.gradient))
+        assert_allclose(job.at_targets(copy.refit(job.values)), job.at_targets(model), atol=1e-6)

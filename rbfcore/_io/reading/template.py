@@ -1,4 +1,4 @@
-"""The nodes and reference system of an existing NetCDF or GeoTIFF grid."""
+"""The nodes, reference system and values of an existing NetCDF or GeoTIFF grid."""
 
 import contextlib
 import re
@@ -26,20 +26,24 @@ _CF_MARKS = (
 )
 
 
-def _template(axes: Any, names: list[str], **about: Any) -> Result:
-    return Result(np.empty(0), np.empty(0), Grid(tuple(axes)), names, [], **about)
+def _template(axes: Any, names: list[str], cells: Any, **about: Any) -> Result:
+    values: Any = np.ma.array(cells, float).filled(np.nan)
+    return Result(np.empty(0), values, Grid(tuple(axes)), names, [], **about)
 
 
-def _from_tiff(path: str) -> Result:
+def _from_tiff(path: str, has_values: bool) -> Result:
     with open_geotiff(path) as (file, crs):
         affine, (rows, columns) = file.transform, file.shape
-    if affine.is_identity or affine.b or affine.d or affine.is_degenerate:
-        raise ValueError(f"{path} is rotated or has no coordinates, so --like cannot use its nodes")
-    require_memory(16.0 * rows * columns, f"the grid of {path}", "use a smaller one")
+        if affine.is_identity or affine.b or affine.d or affine.is_degenerate:
+            raise ValueError(f"{path} is rotated or has no coordinates, so its nodes cannot be used")
+        require_memory(16.0 * rows * columns, f"the grid of {path}", "use a smaller one")
+        band = file.read(1, masked=True) if has_values else np.empty((0, 0))
+        band = band.astype(float) * file.scales[0] + file.offsets[0]
     x, y = affine.c + affine.a * (np.arange(columns) + 0.5), affine.f + affine.e * (np.arange(rows) + 0.5)
     names = axis_names(2, bool(crs and file.crs.is_geographic))
     is_upright = affine.e < 0 < affine.a
-    return _template(map(np.sort, (x, y)), names, crs=crs, affine=affine[:6] if is_upright else None)
+    cells = band[:: int(np.sign(affine.e)), :: int(np.sign(affine.a))]
+    return _template(map(np.sort, (x, y)), names, cells, crs=crs, affine=affine[:6] if is_upright else None)
 
 
 @contextlib.contextmanager
@@ -76,7 +80,7 @@ def _nodes(variable: Any, name: str, path: str) -> Any:
     return axis
 
 
-def _from_netcdf(path: str, file: Any) -> Result:
+def _from_netcdf(path: str, file: Any, has_values: bool) -> Result:
     variables = file.variables
     about = {name: _attributes(variable) for name, variable in variables.items()}
     roles = {name: _axis_of(name, about[name]) for name in variables}
@@ -103,21 +107,23 @@ def _from_netcdf(path: str, file: Any) -> Result:
         raise ValueError(f"the grid of {path} is curved, and its axes only count; list its nodes for --at")
     if not names:
         raise ValueError(f"{path} has no grid with a coordinate variable along each axis")
+    cells = np.ma.squeeze(variables[field][:]) if has_values and field else np.empty(0)
+    cells = cells.T if spans.get(field, [])[-2:] == names[:2] else cells
     unit = str(about[names[0]].get("units"))
     mapping = str(about.get(field, {}).get("grid_mapping")).partition(":")[0]
     crs = from_grid_mapping(about[mapping], unit.startswith(("km", "kilomet"))) if mapping in about else None
     if _CF_MARKS[0].fullmatch(unit) and len(names) > 1 and (crs is None or is_on_globe(crs)):
         names[:2] = axis_names(2, True)
-    return _template(axes, names, crs=crs, has_pixels=bool(_attributes(file).get("node_offset")))
+    return _template(axes, names, cells, crs=crs, has_pixels=bool(_attributes(file).get("node_offset")))
 
 
-def read_template(path: str) -> Result:
-    """Return a result that has only its grid. That has x first, and its axes may fall, or be uneven."""
+def read_template(path: str, has_values: bool = False) -> Result:
+    """Return a result with a grid and, if asked, its (y, x) values. Axes have x first, and may fall or be uneven."""
     with open(path, "rb") as stream:
         magic = stream.read(4)
     if magic in TIFF:
-        return _from_tiff(path)
+        return _from_tiff(path, has_values)
     if magic not in _CLASSIC + _NEWER:
-        raise ValueError(f"--like takes a NetCDF or GeoTIFF grid, and {path} is neither")
+        raise ValueError(f"--like and --covariates take a NetCDF or GeoTIFF grid, and {path} is neither")
     with _opened(path, magic in _CLASSIC) as file:
-        return _from_netcdf(path, file)
+        return _from_netcdf(path, file, has_values)
