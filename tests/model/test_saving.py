@@ -59,7 +59,8 @@ def test_loading_gives_the_same_bits(name, tmp_path):
 
 @pytest.mark.parametrize("name", STORED)
 def test_a_file_has_the_oldest_version_that_can_hold_it(name):
-    assert read_state(FOLDER / f"{name}.rbf")["version"] == 1 + (name in MAKE["NEED_VERSION_2"])
+    wanted = 3 if name in MAKE["NEED_VERSION_3"] else 2 if name in MAKE["NEED_VERSION_2"] else 1
+    assert read_state(FOLDER / f"{name}.rbf")["version"] == wanted
 
 
 def test_a_loaded_model_can_be_refitted(tmp_path):

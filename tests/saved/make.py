@@ -77,6 +77,47 @@ def measured():
     return rbfcore.fit(dated(points), values, kernel="cubic", period=(1, None), rescale=True, **options)
 
 
+def logarithmic():
+    points, values = scattered(20)
+    return rbfcore.fit(10 ** (points - 1), values, kernel="cubic", log_axes=(True, False), rescale=True)
+
+
+def with_units():
+    """The points' columns have names and a label for their unit, as in NetCDF."""
+    import xarray
+
+    points, values = scattered(20)
+    labelled = xarray.DataArray(
+        points, dims=("row", "axis"), coords={"axis": ["x", "y"]}, attrs={"units": "km"}
+    )
+    return rbfcore.fit(labelled, values, kernel="thin_plate")
+
+
+def site_facts(points):
+    """Return a covariate of numbers and one of categories."""
+    x, y = np.transpose(points)
+    return {"height": np.cos(40 * x * y), "soil": np.where(x > y, "sand", "clay")}
+
+
+def with_covariates():
+    """Two fields, a logarithm, limits, and a row that lacks a covariate."""
+    points, values = scattered(24)
+    facts = site_facts(points)
+    table = np.exp(np.c_[values - facts["height"], values + (facts["soil"] == "sand")])
+    table[2, 0], facts["height"][5] = np.nan, np.nan
+    options = {"transform": "log", "limits": (0.01, 20), "nan_policy": "omit"}
+    return rbfcore.fit(points, table, covariates=facts, kernel="cubic", **options)
+
+
+def periodic_with_covariates():
+    """A period in a sheared metric, and a row that repeats another a period later."""
+    points, _ = scattered(20)
+    points[7] = points[2] + (1, 0)
+    facts, options = site_facts(points), {"period": (1, None), "anisotropy": [[1, 0.5], [0, 1]]}
+    values = np.sin(2 * np.pi * points[:, 0]) + facts["height"]
+    return rbfcore.fit(points, values, covariates=facts, kernel="thin_plate", smoothing=1e-3, **options)
+
+
 NEED_VERSION_2 = {
     "collocation_robin": lambda: poisson("direct", boundary_operator={(0, 0): 1, (1, 0): 0.1}),
     "collocation_local_robin": lambda: poisson("local", boundary_operator={(0, 0): 1, (1, 0): 0.1}),
@@ -88,7 +129,15 @@ NEED_VERSION_2 = {
     "trend": with_trend,
     "measured": measured,
 }
-RECIPES = NEED_VERSION_2 | {
+NEED_VERSION_3 = {
+    "logarithmic": logarithmic,
+    "units": with_units,
+    "covariates": with_covariates,
+    "periodic_covariates": periodic_with_covariates,
+}
+RECIPES = {
+    **NEED_VERSION_2,
+    **NEED_VERSION_3,
     "dense": lambda: rbfcore.fit(*scattered(20), method="dense", kernel="cubic"),
     "dense_awkward": awkward,
     "dense_geographic": lambda: rbfcore.fit(*scattered(20), kernel="linear", geographic=True),
@@ -133,7 +182,8 @@ def results(fitted):
     if isinstance(fitted, rbfcore.Model):
         axes = np.arange(fitted._main.dimension)
         targets = dated(TARGETS) if fitted._axes.clocks else np.take(TARGETS, axes % 2, axis=1)
-        parts = fitted(targets), fitted(targets, tuple(int(axis == 0) for axis in axes))
+        options = {} if fitted.drift is None else {"covariates": site_facts(targets)}
+        parts = fitted(targets, **options), fitted(targets, tuple(int(axis == 0) for axis in axes), **options)
     elif isinstance(fitted, rbfcore.ImplicitSolution):
         parts = fitted.values, fitted.derivative((1, 0)), fitted.matrix @ fitted.values, fitted.rhs
     elif isinstance(fitted, rbfcore.compat.RBFInterpolator):
