@@ -8,22 +8,12 @@ import numpy as np
 import rbfcore
 from rbfcore._util.arrays import Floats
 from rbfcore.franke._functions import F2
-from rbfcore.franke._measures import saddle_condition
+from rbfcore.franke._measures import PRINTED, saddle_condition
 from rbfcore.franke._nodes import grid, halton
 from rbfcore.franke._table import Settings, Table
 from rbfcore.kernels import Polyharmonic
 
 Function = Callable[[Floats], Floats]
-
-# Sizes and errors as printed; some exponents in the second table look wrong.
-_TABLE_2 = (
-    (13, 25, 47, 75, 100, 110, 112, 111),
-    (3.4475e-2, 1.0480e-2, 1.4049e-3, 2.5401e-4, 7.7772e-5, 5.0375e-5, 2.6684e-5, 1.4497e-5),
-)
-_TABLE_3 = (
-    (13, 25, 47, 85, 139, 141, 142, 141),
-    (5.2124e-2, 5.3190e-3, 6.3139e-4, 8.7013e-4, 3.1247e-5, 7.3743e-5, 3.9584e-5, 1.4958e-5),
-)
 
 
 def _bell(points: Floats) -> Floats:
@@ -39,9 +29,8 @@ def _error(model: rbfcore.Model, function: Function, targets: Floats) -> float:
 
 
 def _interpolant(function: Function, points: Floats, settings: Settings) -> rbfcore.Model:
-    return rbfcore.fit(
-        points, function(points), method="dense", kernel="thin_plate", threads=settings.threads
-    )
+    values = function(points)
+    return rbfcore.fit(points, values, method="dense", kernel="thin_plate", threads=settings.threads)
 
 
 def _papers_condition(points: Floats) -> float:
@@ -50,41 +39,33 @@ def _papers_condition(points: Floats) -> float:
     return saddle_condition(Polyharmonic(2)(abs(points - points.T)), terms)
 
 
-def _example(
-    title: str,
-    function: Function,
-    bounds: list[tuple[int, int]],
-    paper: tuple[tuple[float, ...], ...],
-    even_error: float,
-    settings: Settings,
-) -> Table:
+def _example(table: int, function: Function, bounds: list[tuple[int, int]], settings: Settings) -> Table:
+    paper = PRINTED["aboiyar"][f"table{table}"]
     model = rbfcore.adapt(function, bounds, refine=1.5e-5, coarsen=1e-6, start=13, threads=settings.threads)
     targets, count = grid(5001, bounds), len(model.centers)
     even = _error(_interpolant(function, grid(count, bounds), settings), function, targets)
-    rows = [
-        (number, *(record or (None,) * 5), size, error)
-        for number, (record, size, error) in enumerate(itertools.zip_longest(model.history, *paper), 1)
-    ]
+    rounds = enumerate(itertools.zip_longest(model.history, paper["sizes"], paper["errors"]), 1)
+    rows = [(number, *(record or (None,) * 5), size, error) for number, (record, size, error) in rounds]
     return Table(
-        f"Aboiyar and Swem, {title}",
+        f"Aboiyar and Swem, Table {table}",
         ["round", "size", "error", "condition", "added", "removed", "paper's size", "paper's error"],
         rows,
         "Our errors are at the midpoints. "
         f"On a fine grid the last is {_error(model, function, targets):.4e}; {count} even points give "
-        f"{even:.4e} (the paper: {even_error:.4e}).\nThe paper's condition numbers are of the unscaled saddle-point "
-        f"matrix: here {_papers_condition(grid(13, bounds)):.2f} at first, and "
+        f"{even:.4e} (the paper: {paper['even_error']:.4e}).\nThe paper's condition numbers are of the unscaled "
+        f"saddle-point matrix: here {_papers_condition(grid(13, bounds)):.2f} at first, and "
         f"{_papers_condition(model.centers):.4e} at last.",
     )
 
 
 def first_example(settings: Settings) -> Table:
     """Adaptive sampling of exp(-40 x^2)."""
-    return _example("Table 2", _bell, [(-1, 1)], _TABLE_2, 1.1656e-4, settings)
+    return _example(2, _bell, [(-1, 1)], settings)
 
 
 def second_example(settings: Settings) -> Table:
     """Adaptive sampling of a bump with compact support."""
-    return _example("Table 3", _bump, [(0, 1)], _TABLE_3, 4.9640e-5, settings)
+    return _example(3, _bump, [(0, 1)], settings)
 
 
 def front(settings: Settings) -> Table:

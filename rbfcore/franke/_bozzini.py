@@ -3,7 +3,7 @@
 The paper does not give its points, so these are stated here, and the figures agree only in kind.
 """
 
-from typing import Any
+import functools
 
 import numpy as np
 
@@ -35,9 +35,9 @@ def hill(points: Floats) -> tuple[Floats, Floats]:
 
 
 def _b_spline(points: Floats, values: Floats, delta: float, order: int, settings: Settings) -> rbfcore.Model:
+    fit = functools.partial(rbfcore.fit, method="dense", threads=settings.threads)
     with held_warnings():  # some of these systems are meant to be singular
-        kernel, threads = Multiquadric(1 / delta), settings.threads
-        return rbfcore.fit(points, values, method="dense", kernel=kernel, degree=order - 1, threads=threads)
+        return fit(points, values, kernel=Multiquadric(1 / delta), degree=order - 1)
 
 
 def b_splines(settings: Settings) -> Table:
@@ -71,9 +71,9 @@ def flat_poisson(settings: Settings) -> Table:
     (interior, boundary), targets = disk(34, 16, 0.87), np.vstack(disk(300, 60, 1.0))
     problem, rows = (interior, boundary, hill(interior)[1], hill(boundary)[0]), []
     for epsilon in (1.0, 0.3, 0.1, 0.03, None):
+        solve = functools.partial(rbfcore.collocate, kernel=Multiquadric(epsilon), threads=settings.threads)
         with held_warnings():
-            options: Any = {"kernel": Multiquadric(epsilon), "threads": settings.threads}
-            direct, flat = (rbfcore.collocate(*problem, solver=way, **options) for way in ("direct", "flat"))
+            direct, flat = solve(*problem, solver="direct"), solve(*problem, solver="flat")
         errors = (error_sizes(model(targets) - hill(targets)[0])[1] for model in (direct, flat))
         rows.append((epsilon or "LOOCV", *errors, None if epsilon else 1e-11))
     return Table("Largest error on the unit disk", ["epsilon", "direct", "flat", "paper"], rows)
@@ -106,9 +106,8 @@ def variable_shape(settings: Settings) -> Table:
         model = rbfcore.fit(points, values, method=method, kernel=kernel, threads=settings.threads)
         rows.append((method, *error_sizes(model(targets) - exact), *paper))
     note = "The paper's points and sigmoid are not given; ours are Halton's and (tanh(9y - 9x) + 1) / 2."
-    return Table(
-        "A front on 67 points", ["method", "rms", "largest", "paper rms", "paper largest"], rows, note
-    )
+    columns = ["method", "rms", "largest", "paper rms", "paper largest"]
+    return Table("A front on 67 points", columns, rows, note)
 
 
 EXPERIMENTS = {

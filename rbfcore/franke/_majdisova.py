@@ -23,9 +23,8 @@ def _errors(
     points: Floats, values: Floats, centers: Floats, kernel: Kernel, settings: Settings
 ) -> list[Floats]:
     """Return the errors at the data by the paper's equations 5 and 11, in raw coordinates, and by `approximate`."""
-    matrix = np.column_stack(
-        [kernel(scipy.spatial.distance.cdist(points, centers)), points, np.ones(len(points))]
-    )
+    kernels = kernel(scipy.spatial.distance.cdist(points, centers))
+    matrix = np.column_stack([kernels, points, np.ones(len(points))])
     conditions = np.hstack([np.vstack([centers.T, np.ones(len(centers))]), np.zeros((3, 3))])
     with serial_blas:
         normal, rhs = matrix.T @ matrix, matrix.T @ values
@@ -47,10 +46,10 @@ def cases(settings: Settings) -> Table:
         errors = _errors(points, values, centers, kernel, settings)
         constrained, plain, ours = (float(found.max()) for found in errors)
         rows.append((name, len(points), len(centers), constrained, plain, constrained / plain, 2.0, ours))
-    quotients = "ratio", "paper's ratio"
+    results = ["side conditions", "without", "ratio", "paper's ratio", "approximate"]
     return Table(
         "Majdisova and Skala, Figures 4 and 5: largest errors at the data",
-        ["function", "points", "centers", "side conditions", "without", *quotients, "approximate"],
+        ["function", "points", "centers", *results],
         rows,
         "The first two errors are by normal equations, as in the paper. Those are singular to working precision,\n"
         "so the errors and their ratio vary with the processor. The paper's text gives only a rough ratio.",
@@ -67,10 +66,10 @@ def ratios(settings: Settings) -> Table:
                 errors = _errors(points, _sinc(points), centers, kernel, settings)
                 constrained, plain, ours = (float(found.mean()) for found in errors)
                 rows.append((name, kernel.name, shape, constrained, constrained / plain, constrained / ours))
-    quotients = "ratio, normal equations", "ratio, approximate"
+    results = ["side conditions", "ratio, normal equations", "ratio, approximate"]
     return Table(
         "Majdisova and Skala, Figure 6: mean error with side conditions, and its ratio to that without",
-        ["placement", "kernel", "epsilon", "side conditions", *quotients],
+        ["placement", "kernel", "epsilon", *results],
         sorted(rows),
         "The paper plots ratios that are above 1, with five exceptions. Its shapes and jitter are not in its text.",
     )

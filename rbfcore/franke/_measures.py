@@ -1,9 +1,14 @@
-"""Errors and condition numbers as the papers quote them."""
+"""Errors and condition numbers as the papers quote them, and the figures that they print."""
+
+import tomllib
+from pathlib import Path
 
 import numpy as np
 
 from rbfcore._linalg.blas import serial_blas
 from rbfcore._util.arrays import Floats
+
+PRINTED = tomllib.loads(Path(__file__).with_name("printed.toml").read_text("utf-8"))
 
 
 def error_sizes(errors: Floats) -> tuple[float, float]:

@@ -48,14 +48,17 @@ def significant_subset(settings: Settings) -> Table:
     """Greedy centers beside a grid and thinned points, on the front F2."""
     points, targets = halton(settings.pick(2000, 10_000)), grid(61)
     placements, rows = ("grid", "thinned", "greedy"), []
+    approximate = functools.partial(rbfcore.approximate, kernel="thin_plate", threads=settings.threads)
     for count in settings.pick((49, 100), (49, 100, 196, 400)):
-        fit = functools.partial(rbfcore.approximate, points, F2(points), count, kernel="thin_plate")
-        models = (fit(placement=name, threads=settings.threads) for name in placements)
+        models = (approximate(points, F2(points), count, placement=name) for name in placements)
         rows.append((count, *(error_sizes(model(targets) - F2(targets))[0] for model in models)))
-    fits = f"thin plate splines fitted to {len(points):,} Halton points"
-    title, columns = f"A significant subset: rms error on F2, by {fits}", ["centers", *placements]
-    note = "Bozzini and Lenarduzzi mention the idea, and give no figures."
-    return Table(title, columns, rows, note, curves=placements)
+    return Table(
+        f"A significant subset: rms error on F2, by thin plate splines fitted to {len(points):,} Halton points",
+        ["centers", *placements],
+        rows,
+        "Bozzini and Lenarduzzi mention the idea, and give no figures.",
+        curves=placements,
+    )
 
 
 EXPERIMENTS = {"bozzini-thinning": close_pair, "bozzini-subset": significant_subset}

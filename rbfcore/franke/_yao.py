@@ -2,19 +2,20 @@
 
 import dataclasses
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from statistics import geometric_mean
 from typing import Any
 
 import numpy as np
 
-from rbfcore.franke import _yao_printed as printed
 from rbfcore.franke._functions import F1, F2, F3, F4, F5, F6, F7
+from rbfcore.franke._measures import PRINTED
 from rbfcore.franke._skala import TABLE_4_KERNEL, compact_error, count_nonzeros
 from rbfcore.franke._table import Settings, Table
 from rbfcore.franke._yao_runs import Case, Outcome
 from rbfcore.kernels import Gaussian, InverseMultiquadric, Kernel, Matern, Multiquadric
 
+_PAPER = PRINTED["yao"]
 _COMPARED = ("c", "error", "paper", "ratio", "")
 _KERNELS: dict[str, Callable[[float], Kernel]] = {
     "Gaussian": lambda c: Gaussian(c**0.5),
@@ -25,18 +26,20 @@ _KERNELS: dict[str, Callable[[float], Kernel]] = {
 }
 
 
-def _cases(table: Mapping[tuple[int, int], Any], settings: Settings) -> list[tuple[tuple[int, int], Any]]:
-    return [(case, figures) for case, figures in table.items() if case[0] <= settings.pick(100, case[0])]
+def _cases(table: str, settings: Settings) -> list[tuple[int, int, dict[str, Any]]]:
+    """Return the side of the grid, the number of targets and the figures of a table's cases that suit the size."""
+    cases = [(case["side"], case["targets"], case) for case in _PAPER[table]]
+    return settings.pick([case for case in cases if case[0] <= 100], cases)
 
 
 def _compare(c: float | None, outcome: Outcome, paper: float) -> tuple[Any, ...]:
     return c, outcome.error, paper, outcome.error and outcome.error / paper, outcome.remark
 
 
-def _six_functions(title: str, table: Mapping[Any, Any], algorithm: int, settings: Settings) -> Table:
-    rows = []
-    for (side, count), figures in _cases(table, settings):
-        for function, c, paper in zip((F1, F2, F3, F4, F5, F6), *figures, strict=True):
+def _six_functions(title: str, table: str, algorithm: int, settings: Settings) -> Table:
+    rows: list[tuple[Any, ...]] = []
+    for side, count, figures in _cases(table, settings):
+        for function, c, paper in zip((F1, F2, F3, F4, F5, F6), figures["c"], figures["errors"], strict=True):
             result = Case(side, count, function, algorithm).solve_as_asked(c, settings)
             rows.append((side**2, count, function.__name__, *_compare(*result, paper)))
     mean = geometric_mean([row[-2] for row in rows if row[-2]])
@@ -46,33 +49,33 @@ def _six_functions(title: str, table: Mapping[Any, Any], algorithm: int, setting
 
 def table_2(settings: Settings) -> Table:
     """Algorithm 1 on F1 to F6."""
-    return _six_functions("Largest errors of Algorithm 1, Gaussian", printed.TABLE_2, 1, settings)
+    return _six_functions("Largest errors of Algorithm 1, Gaussian", "table2", 1, settings)
 
 
 def table_3(settings: Settings) -> Table:
     """Algorithm 1 against the size of the domains."""
-    c, rows = printed.TABLE_2[50, 2000][0][0], []
-    for (side, count), errors in _cases(printed.TABLE_3, settings):
-        for neighbors, paper in errors.items():
+    c, rows = _PAPER["table2"][0]["c"][0], []
+    for side, count, figures in _cases("table3", settings):
+        for neighbors, paper in zip(figures["neighbors"], figures["errors"], strict=True):
             result = Case(side, count, neighbors=neighbors).solve_as_asked(c, settings)
             rows.append((side**2, count, neighbors, *_compare(*result, paper)))
     note = "The paper gives no c here; its default is that of Table 2's first cell, which this table repeats."
-    return Table(
-        "Largest errors of Algorithm 1 on F1", ("points", "targets", "neighbors", *_COMPARED), rows, note
-    )
+    columns = "points", "targets", "neighbors", *_COMPARED
+    return Table("Largest errors of Algorithm 1 on F1", columns, rows, note)
 
 
 def table_4(settings: Settings) -> Table:
     """Algorithm 1 against Wendland's compactly supported kernel."""
-    case, rows = Case(*printed.TABLE_4_CASE), []
+    figures = _PAPER["table4"]
+    case, rows = Case(figures["side"], figures["targets"]), []
     points, targets = case.nodes()
-    error, nonzeros = printed.TABLE_4_IMPLICIT
+    error, nonzeros = figures["implicit"]
     for shape, name in ("loocv", "one domain's LOOCV"), ("auto", "the library's LOOCV"):
         c, outcome = case.solve_as_asked(None, dataclasses.replace(settings, shape=shape))
         count = outcome.solution and outcome.solution.matrix.nnz
         rows.append((f"Algorithm 1, {name}", c, outcome.error, error, count, nonzeros))
     largest = compact_error(points, targets, TABLE_4_KERNEL, -1, settings)
-    error, nonzeros = printed.TABLE_4_WENDLAND
+    error, nonzeros = figures["wendland"]
     rows.append(("Wendland C2", None, largest, error, count_nonzeros(points, TABLE_4_KERNEL), nonzeros))
     columns = "method", "c", "error", "paper", "non-zeros", "paper's non-zeros"
     return Table(f"F1 from {len(points):,} points to {len(targets):,} targets", columns, rows)
@@ -80,31 +83,30 @@ def table_4(settings: Settings) -> Table:
 
 def table_6(settings: Settings) -> Table:
     """Algorithm 1 on 122,500 points."""
-    case, (c, paper), start = Case(*printed.TABLE_6_CASE), printed.TABLE_6, time.perf_counter()
-    result = case.solve_as_asked(c, settings)
-    row = case.side**2, case.target_count, time.perf_counter() - start, *_compare(*result, paper)
+    figures = _PAPER["table6"]
+    case, start = Case(figures["side"], figures["targets"]), time.perf_counter()
+    result = case.solve_as_asked(figures["c"], settings)
+    row = case.side**2, case.target_count, time.perf_counter() - start, *_compare(*result, figures["error"])
     return Table("Largest error of Algorithm 1 on F1", ("points", "targets", "seconds", *_COMPARED), [row])
 
 
 def table_7(settings: Settings) -> Table:
     """Algorithm 2 on F1 to F6."""
-    return _six_functions(
-        "Largest errors of Algorithm 2, normalized multiquadric", printed.TABLE_7, 2, settings
-    )
+    return _six_functions("Largest errors of Algorithm 2, normalized multiquadric", "table7", 2, settings)
 
 
 def table_8(settings: Settings) -> Table:
     """Algorithm 1 on F7 and its derivative."""
-    rows = []
-    for (side, count), (c, *papers) in _cases(printed.TABLE_8, settings):
+    names, rows = ("largest f", "largest f_x", "RMS f_x"), []
+    for side, count, figures in _cases("table8", settings):
         case = Case(side, count, F7, neighbors=50)
-        used, outcome = case.solve_as_asked(c, settings)
+        used, outcome = case.solve_as_asked(figures["c"], settings)
         errors = [outcome.error, None, None]
         if outcome.solution is not None:
             slopes = outcome.solution.derivative((1, 0), threads=settings.threads)
             misses = slopes - F7(case.nodes()[0], derivative=(1, 0))
             errors[1:] = float(abs(misses).max()), float(np.sqrt(np.mean(misses**2)))
-        for name, error, paper in zip(("largest f", "largest f_x", "RMS f_x"), errors, papers, strict=True):
+        for name, error, paper in zip(names, errors, figures["errors"], strict=True):
             rows.append((side**2, count, name, *_compare(used, outcome._replace(error=error), paper)))
     return Table("Errors of Algorithm 1 on F7, 50 neighbors", ("points", "targets", "of", *_COMPARED), rows)
 
@@ -122,7 +124,7 @@ def _sweep_targets(algorithm: int, settings: Settings) -> Table:
     side, rows = settings.pick(50, 150), []
     for percent in settings.pick([10, 30, 50, 70, 85], [*range(5, 100, 5), 98]):
         case = Case(side, side**2 * percent // 100, algorithm=algorithm)
-        c = (printed.TABLE_2[50, 2000] if algorithm == 1 else printed.TABLE_7[150, 18000])[0][0]
+        c = (_PAPER["table2"][0] if algorithm == 1 else _PAPER["table7"][2])["c"][0]  # as printed for F1
         outcome = case.solve(case.kernel(c), settings)
         rows.append((case.target_count, outcome.error, outcome.remark))
     title = f"Largest error of Algorithm {algorithm} against the number of targets: F1, {side**2:,} points"

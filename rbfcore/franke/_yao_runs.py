@@ -42,11 +42,11 @@ class Case:
     def solve(self, kernel: Kernel | str, settings: Settings) -> Outcome:
         points, targets = self.nodes()
         values = self.function(points)
-        options: Any = {"algorithm": self.algorithm, "neighbors": self.neighbors, "threads": settings.threads}
+        options: dict[str, Any] = {"algorithm": self.algorithm, "kernel": kernel, "neighbors": self.neighbors}
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", rbfcore.RBFWarning)
             try:
-                solution = rbfcore.implicit(points, values, targets, kernel=kernel, **options)
+                solution = rbfcore.implicit(points, values, targets, **options, threads=settings.threads)
             except ValueError as error:
                 if "undetermined" not in str(error):
                     raise
