@@ -13,7 +13,7 @@ from rbfcore._data.options import default_neighbors
 from rbfcore._data.sites import Sites
 from rbfcore._geometry.periodic import PeriodicBox
 from rbfcore._geometry.tree import Tree
-from rbfcore._solvers.stencils import Stencils
+from rbfcore._solvers.stencils import Stencils, into_rows
 from rbfcore._util.arrays import Floats, Indices, Mask, Values
 from rbfcore._util.memory import require_memory
 from rbfcore._util.parallel import Runner
@@ -21,6 +21,16 @@ from rbfcore.kernels import Kernel
 
 _BLOCK = 1 << 20
 _SPARE = 1.5  # a margin, over what it is thought to need
+
+
+@dataclass(frozen=True)
+class RowOptions:
+    """The arguments of `weights` that decide each row's stencil, checked. None stands for the default."""
+
+    kernel: Kernel
+    degree: int | None
+    neighbors: int | None
+    periods: Floats | None
 
 
 @dataclass(frozen=True)
@@ -36,24 +46,16 @@ class _Images:
 class WeightMatrices:
     """The arrays of some operators on one set of sites, which are wrapped if there is a box."""
 
-    def __init__(
-        self,
-        sites: Sites,
-        box: PeriodicBox | None,
-        kernel: Kernel,
-        degree: int | None,
-        neighbors: int | None,
-        runner: Runner,
-    ) -> None:
+    def __init__(self, sites: Sites, box: PeriodicBox | None, options: RowOptions, runner: Runner) -> None:
+        kernel, degree = options.kernel, options.degree
         self._sites, self._box, self._runner = sites, box, runner
         self._is_merged = len(sites.rows.extra) > 0
         self._columns = np.arange(len(sites), dtype=np.int32) if self._is_merged else sites.rows.first
         if box is None:
-            self.stencils = Stencils(sites.tree, kernel, degree, neighbors, None)
+            self.stencils = Stencils(sites.tree, kernel, degree, options.neighbors, None)
             return
-        size = neighbors or default_neighbors(
-            sites.dimension, kernel.min_degree if degree is None else degree
-        )
+        wanted = kernel.min_degree if degree is None else degree
+        size = options.neighbors or default_neighbors(sites.dimension, wanted)
         margins = _SPARE * box.margins(sites.tree, size)
         if len(sites) < size:  # the stencils must reach round the box
             margins = np.maximum(margins, box.periods * (size / len(sites)) ** (1 / len(box.axes)))
@@ -90,9 +92,8 @@ class WeightMatrices:
 
     def _fill(self, targets: Floats, operator: Operator, indices: Indices, entries: Floats) -> Mask:
         if self._box is None:
-            return self.stencils.fill_rows(
-                targets, operator, self._columns, indices, entries, self._runner
-            ).is_inexact
+            use = into_rows(self._columns, indices, entries)
+            return self.stencils.visit(targets, operator, use, self._runner).is_inexact
         return self._fill_periodic(self._images, self._box.wrap(targets), operator, indices, entries)
 
     def _fill_periodic(
@@ -101,7 +102,8 @@ class WeightMatrices:
         """Fill the rows, and those whose stencils reach past the images again, with more of them."""
         box, systems = self._box, images.stencils.systems
         assert box is not None
-        report = images.stencils.fill_rows(targets, operator, images.ranks, indices, entries, self._runner)
+        use = into_rows(images.ranks, indices, entries)
+        report = images.stencils.visit(targets, operator, use, self._runner)
         for part in indices:
             images.columns.take(part, out=part, mode="clip")
         reach = report.radii[:, None] + abs(targets - box.low - box.periods / 2) - box.periods / 2

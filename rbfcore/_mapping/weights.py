@@ -20,9 +20,9 @@ from rbfcore._data.proportions import check_mesh_proportions
 from rbfcore._data.sites import gather_sites
 from rbfcore._geometry.periodic import PeriodicBox
 from rbfcore._geometry.repeats import with_exact_poles
-from rbfcore._mapping.matrices import WeightMatrices
+from rbfcore._mapping.matrices import RowOptions, WeightMatrices
 from rbfcore._solvers.stencils import Stencils, check_stencil_terms
-from rbfcore._util.arrays import Floats, Indices, Values
+from rbfcore._util.arrays import Indices, Values
 from rbfcore._util.parallel import Runner
 from rbfcore._util.warning import ConditioningWarning, list_rows, warn
 from rbfcore.kernels import Kernel
@@ -112,7 +112,7 @@ def weights(
     400.0
     """
     runner = Runner(threads, progress)
-    options = read_kernel(kernel), read_degree(degree), read_neighbors(neighbors)
+    found, wanted, size = read_kernel(kernel), read_degree(degree), read_neighbors(neighbors)
     if not isinstance(conservative, bool | np.bool_):
         raise TypeError(f"conservative must be True or False, not {conservative!r}")
     points, axes = read_axes(points)
@@ -120,14 +120,13 @@ def weights(
     dimension = data.points.shape[1]
     targets = axes.numbers(targets, dimension)
     table, shape = read_targets(targets, dimension)
-    periods = read_period(period, dimension, axes)
+    options = RowOptions(found, wanted, size, read_period(period, dimension, axes))
     if not conservative:
         is_list = is_operator_list(derivative)
-        operators = [
-            read_operator(each, dimension, shape) for each in (derivative if is_list else [derivative])
-        ]
-        matrices, stencils, inexact = _matrices(data, table, operators, periods, *options, runner)
-        _warn_of_inexact(stencils, options[1], inexact, "targets")
+        derivatives = derivative if is_list else [derivative]
+        operators = [read_operator(each, dimension, shape) for each in derivatives]
+        matrices, stencils, inexact = _matrices(data, table, operators, options, runner)
+        _warn_of_inexact(stencils, wanted, inexact, "targets")
         return matrices if is_list else matrices[0]
 
     if derivative is not None:
@@ -138,25 +137,19 @@ def weights(
         receivers = read_points(np.ma.masked_invalid(table) if np.ma.is_masked(targets) else table)
     except ValueError as error:
         raise ValueError(f"with conservative=True, the targets are read as points: {error}") from None
-    (matrix,), stencils, inexact = _matrices(receivers, data.points, [IDENTITY], periods, *options, runner)
+    (matrix,), stencils, inexact = _matrices(receivers, data.points, [IDENTITY], options, runner)
     rows = data.row_numbers()
-    _warn_of_inexact(stencils, options[1], rows[inexact], "points")
+    _warn_of_inexact(stencils, wanted, rows[inexact], "points")
     matrix = matrix.T.tocsr()
     columns = rows.astype(matrix.indices.dtype)[matrix.indices]
     return scipy.sparse.csr_array((matrix.data, columns, matrix.indptr), (len(table), data.given))
 
 
 def _matrices(
-    data: Data,
-    targets: Values,
-    operators: list[Operator],
-    periods: Floats | None,
-    kernel: Kernel,
-    degree: int | None,
-    neighbors: int | None,
-    runner: Runner,
+    data: Data, targets: Values, operators: list[Operator], options: RowOptions, runner: Runner
 ) -> tuple[list[scipy.sparse.csr_array], Stencils, Indices]:
     """Return each operator's array, the stencils, and the rows that are not exact on their polynomials."""
+    kernel, periods = options.kernel, options.periods
     require_smoothness(kernel, max(operator.order for operator in operators))
     box = None if periods is None else PeriodicBox.around(data.points, periods)
     points = with_exact_poles(data.points if box is None else box.wrap(data.points))
@@ -165,7 +158,7 @@ def _matrices(
     check_shape(kernel, sites.tree, flat_too=True)
     if kernel.epsilon is None:
         kernel = kernel.with_epsilon(_PLAIN_SHAPE / sites.tree.spacing())
-    builder = WeightMatrices(sites, box, kernel, degree, neighbors, runner)
+    builder = WeightMatrices(sites, box, dataclasses.replace(options, kernel=kernel), runner)
     check_stencil_terms(builder.stencils)
     are_complex = [operator.coefficients.dtype.kind == "c" for operator in operators]
     parts = [

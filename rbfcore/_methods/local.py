@@ -17,7 +17,7 @@ from rbfcore._geometry.tree import stored_tree
 from rbfcore._kriging.error_bars import ErrorBars
 from rbfcore._model.approximant import Interpolant
 from rbfcore._solvers.stencils import Stencils, check_stencil_terms
-from rbfcore._solvers.subdomains import Subdomains, chunk_size
+from rbfcore._solvers.subdomains import chunk_size
 from rbfcore._util.arrays import Floats, Indices
 from rbfcore._util.parallel import Runner
 from rbfcore._util.stored import Stored
@@ -81,8 +81,8 @@ class Local(Interpolant):
         def work(part: slice) -> Floats:
             targets = tree.points[sample[part]]
             members = np.ascontiguousarray(tree.nearest(targets, size + 1)[:, 1:])
-            weights = systems.weights(Subdomains.of_rows(members), targets, IDENTITY)
-            return self._values[sample[part]] - self._combine(members, weights.reshape(-1, size, 1))[:, 0]
+            weights = systems.stencil_weights(members, targets, IDENTITY)
+            return self._values[sample[part]] - self._combine(members, weights)[:, 0]
 
         return sample, np.concatenate(runner.chunks(work, len(sample), chunk, "cross-validating"))
 

@@ -9,7 +9,7 @@ import numpy as np
 from _rbfcore.stencils import measure
 from rbfcore._basis.operators import Operator
 from rbfcore._basis.spaces import space_of
-from rbfcore._solvers.subdomains import LocalSystems, Subdomains
+from rbfcore._solvers.subdomains import LocalSystems
 from rbfcore._util.arrays import Floats, Indices, Mask
 
 _EXACT, _ROUNDING = 1e-7, 1e-13
@@ -40,10 +40,8 @@ class StencilWeights:
     def solved(
         cls, systems: LocalSystems, members: Indices, targets: Floats, operator: Operator
     ) -> "StencilWeights":
-        weights = systems.weights(Subdomains.of_rows(members), targets, operator)
-        return cls.measured(
-            systems, members, weights.reshape(*members.shape, weights.shape[1]), targets, operator
-        )
+        weights = systems.stencil_weights(members, targets, operator)
+        return cls.measured(systems, members, weights, targets, operator)
 
     def times(self, factors: Floats) -> "StencilWeights":
         """Return (targets or 1, outputs) multiples of a single output."""
@@ -89,8 +87,6 @@ def weights_at_origin(systems: LocalSystems, members: Indices, clouds: Floats, o
     count, size, dimension = clouds.shape
     smoothing = None if systems.smoothing is None else systems.smoothing[members].reshape(-1)
     points = np.ascontiguousarray(clouds).reshape(-1, dimension)
-    domains = Subdomains.of_rows(np.arange(count * size, dtype=np.int32).reshape(count, size))
+    own = np.arange(count * size, dtype=np.int32).reshape(count, size)
     moved = LocalSystems(points, systems.kernel, systems.degree, smoothing)
-    return moved.weights(domains, np.zeros((count, dimension)), operator).reshape(
-        count, size, operator.coefficients.shape[1]
-    )
+    return moved.stencil_weights(own, np.zeros((count, dimension)), operator)

@@ -14,6 +14,7 @@ import functools
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -59,6 +60,25 @@ class StencilReport:
     radii: Floats
 
 
+class _Suspects(NamedTuple):
+    """Some targets whose nearest points may not be sound."""
+
+    nearest: StencilWeights
+    targets: Floats
+    operator: Operator
+    cells: Cells
+    is_exact: Mask  # (targets, outputs), with the best stencils so far
+
+
+def into_rows(columns: Indices, indices: Indices, data: Floats) -> Use:
+    """Return a `Use` that fills in (outputs, targets, size) column numbers, rising in each row, and weights."""
+
+    def use(rows: Indices, members: Indices, weights: Floats, outputs: slice) -> None:
+        store_rows(members, np.ascontiguousarray(weights), columns, rows, indices[outputs], data[outputs])
+
+    return use
+
+
 def check_stencil_terms(stencils: Stencils) -> None:
     """Warn of a polynomial that no stencil can determine, if these determine part of its highest degree.
 
@@ -99,11 +119,9 @@ class Stencils:
             return self.mesh.rank == dimension < count
         terms = term_count(dimension, degree)
         sample = self.tree.points[self.tree.sample(256 + 2 * terms)]
+        local = Basis.around(self.systems.kernel, degree, sample).local(sample)
         with serial_blas:
-            basis = determined_terms(Basis.around(self.systems.kernel, degree, sample).local(sample), degree)[
-                0
-            ]
-        return bool(basis.shape[1] == terms)
+            return bool(determined_terms(local, degree)[0].shape[1] == terms)
 
     def visit(
         self, targets: Floats, operator: Operator, use: Use, runner: Runner, *, of_model: bool = False
@@ -139,11 +157,10 @@ class Stencils:
                 is_exact |= is_value & (found.defects <= _ON_TRACK)
             is_projected = np.broadcast_to(is_value & projects, is_exact.shape)
             is_open = self._are_suspect(found, own) & ~is_projected
-            alternatives = itertools.chain(
-                self._at_feet(found, targets[rows], own, cells, is_projected, is_exact),
-                self._along_cells(found, targets[rows], own, cells, is_open, is_exact, of_model),
-            )
-            for places, other, is_taken in alternatives:
+            batch = _Suspects(found, targets[rows], own, cells, is_exact)
+            at_feet = self._at_feet(batch, is_projected)
+            along_cells = self._along_cells(batch, is_open, of_model)
+            for places, other, is_taken in itertools.chain(at_feet, along_cells):
                 for output, taken in enumerate(is_taken.T):
                     outputs = slice(output, output + 1)
                     use(rows[places[taken]], other.members[taken], other.weights[taken, :, outputs], outputs)
@@ -169,25 +186,17 @@ class Stencils:
             is_suspect |= is_past & ((found.roundness < _ROUND) | self.mesh.is_layered)[:, None]
         return np.asarray(is_suspect)
 
-    def _at_feet(
-        self,
-        nearest: StencilWeights,
-        targets: Floats,
-        operator: Operator,
-        cells: Cells,
-        is_open: Mask,
-        is_exact: Mask,
-    ) -> Iterator[Alternative]:
+    def _at_feet(self, suspects: _Suspects, is_open: Mask) -> Iterator[Alternative]:
         """Yield values at the targets' feet on the surface, and bring `is_exact` up to date."""
+        nearest, targets, operator, cells, is_exact = suspects
         if len(rows := np.flatnonzero((is_open & (nearest.norms() > 0)).any(axis=1))) == 0:
             return
         nearest, targets, cells, is_open = nearest[rows], targets[rows], cells[rows], is_open[rows]
         foot, is_lower = surface_weights(
             self.tree, self.systems, self.mesh.rank, nearest.members, targets, cells
         )
-        other = foot.times(
-            operator.at(rows).coefficients[:, :, (operator.partials < 0).all(axis=1)].sum(axis=2)
-        )
+        is_value = (operator.partials < 0).all(axis=1)
+        other = foot.times(operator.at(rows).coefficients[:, :, is_value].sum(axis=2))
         metrics = np.eye(targets.shape[1]) / cells.edges[:, :1, None]
         against = self.tree.points, targets, metrics, self.systems.degree
         is_smaller = nearest.norms() <= _FAR_SMALLER * other.norms()
@@ -195,9 +204,8 @@ class Stencils:
         is_kept = np.where(is_lower[:, None], is_smaller, is_as_good)
         # Nearest points on one line of a mesh serve only the targets on that line.
         gaps = np.linalg.norm(self.tree.points[nearest.members[:, 0]] - targets, axis=1)
-        is_kept &= ~(
-            (gaps > 2 * cells.edges[:, 0]) & (cells.aspects() > SLENDER) & (cells.rank == self.mesh.rank)
-        )[:, None]
+        is_slender = (cells.aspects() > SLENDER) & (cells.rank == self.mesh.rank)
+        is_kept &= ~(is_slender & (gaps > 2 * cells.edges[:, 0]))[:, None]
         is_kept &= (nearest.defects <= _ON_TRACK) | (foot.members == nearest.members).all(axis=1)[:, None]
         # The two faces of a thin body determine the slope across it, which the foot ignores.
         in_space = self.tree.points, targets, _DETAIL * self._extent, self.systems.degree
@@ -208,17 +216,9 @@ class Stencils:
         is_exact[rows] = (is_close & ~is_taken) | (is_open & is_near)
         yield rows, other, is_taken
 
-    def _along_cells(
-        self,
-        nearest: StencilWeights,
-        targets: Floats,
-        operator: Operator,
-        cells: Cells,
-        is_open: Mask,
-        is_exact: Mask,
-        together: bool,
-    ) -> Iterator[Alternative]:
+    def _along_cells(self, suspects: _Suspects, is_open: Mask, together: bool) -> Iterator[Alternative]:
         """Yield stencils that follow the cells, compact ones first, and bring `is_exact` up to date."""
+        nearest, targets, operator, cells, is_exact = suspects
         dimension, is_stretched = targets.shape[1], cells.are_stretched()[:, None]
         lacks_lines = self._are_past_degree(operator) & (cells.aspects() > SLENDER)[:, None]
         is_open = is_open & (~is_exact | (is_stretched & (cells.rank == dimension)[:, None]))
@@ -235,11 +235,10 @@ class Stencils:
             against = self.tree.points, targets[rows], cells[rows].metrics(), self.systems.degree
             is_worse = ~(nearest[rows].bounds(*against) <= _FAR_SMALLER * other.bounds(*against))
             # An exact value gives way only to a stencil that is better in true distances too.
-            scaling = np.eye(dimension) / cells.edges[rows, :1, None]
-            against = self.tree.points, targets[rows], scaling, self.systems.degree
-            is_worse &= (operator.at(rows).output_orders > 0) | ~(
-                nearest[rows].bounds(*against) <= other.bounds(*against)
-            )
+            metrics = np.eye(dimension) / cells.edges[rows, :1, None]
+            against = self.tree.points, targets[rows], metrics, self.systems.degree
+            is_as_good = nearest[rows].bounds(*against) <= other.bounds(*against)
+            is_worse &= (operator.at(rows).output_orders > 0) | ~is_as_good
             is_taken = is_open[rows] & (is_worse | ~is_exact[rows] | lacks_lines[rows]) & other.are_exact()
             if together:
                 loses_none = (other.are_exact() >= is_exact[rows]).all(axis=1)
@@ -263,28 +262,13 @@ class Stencils:
         gaps = ((clouds - targets[:, None]) ** 2).sum(axis=2).min(axis=1)
         return np.asarray(4 * gaps <= (np.ptp(clouds, axis=1) ** 2).sum(axis=1))
 
-    def fill_rows(
-        self,
-        targets: Floats,
-        operator: Operator,
-        columns: Indices,
-        indices: Indices,
-        data: Floats,
-        runner: Runner,
-    ) -> StencilReport:
-        """Fill in a real operator's (outputs, targets, size) column numbers, rising in each row, and weights."""
-
-        def use(rows: Indices, members: Indices, weights: Floats, outputs: slice) -> None:
-            store_rows(members, np.ascontiguousarray(weights), columns, rows, indices[outputs], data[outputs])
-
-        return self.visit(targets, operator, use, runner)
-
     def matrix(
         self, targets: Floats, operator: Operator, runner: Runner
     ) -> tuple[scipy.sparse.csr_array, Mask]:
         """Return the weights of one real output, with a column for each of the tree's points, and the inexact rows."""
         shape, width = (1, len(targets), self.size), len(self.tree.points)
         indices, weights = np.empty(shape, np.int32), np.empty(shape)
-        report = self.fill_rows(targets, operator, np.arange(width, dtype=np.int32), indices, weights, runner)
+        use = into_rows(np.arange(width, dtype=np.int32), indices, weights)
+        report = self.visit(targets, operator, use, runner)
         rows = weights.ravel(), indices.ravel(), np.arange(len(targets) + 1) * self.size
         return scipy.sparse.csr_array(rows, (len(targets), width)), report.is_inexact

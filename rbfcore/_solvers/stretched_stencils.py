@@ -27,13 +27,7 @@ _RESOLVED = 1e-10  # the least share of a kernel's range that the short axes are
 
 
 def unisolvent_stencils(
-    tree: Tree,
-    systems: LocalSystems,
-    size: int,
-    targets: Floats,
-    cells: Cells,
-    rank: int,
-    compact: bool = True,
+    tree: Tree, systems: LocalSystems, size: int, targets: Floats, cells: Cells, rank: int, compact: bool
 ) -> Indices:
     """Return stencils that carry the polynomials in the cells' first `rank` axes, if any near the targets do.
 
@@ -76,19 +70,17 @@ def stretched_weights(
     maps, proportions = whitening(systems.kernel, offsets)
     clouds, whole = offsets @ maps.transpose(0, 2, 1), mapped(operator, maps)
     is_across = np.pad(proportions < _SHORT, ((0, 0), (0, 1)))[:, None, whole.partials].any(axis=3)
-    is_exact_spline = systems.kernel.is_spline and systems.smoothing is None
-    if not is_exact_spline or not (whole.coefficients * is_across).any():
+    across = Operator(whole.partials, whole.coefficients * is_across)
+    if not systems.kernel.is_spline or systems.smoothing is not None or not across.coefficients.any():
         weights = weights_at_origin(systems, members, clouds, whole)
         return StencilWeights.measured(systems, members, weights, targets, operator)
 
-    across = Operator(whole.partials, whole.coefficients * is_across)
     both = Operator(whole.partials, np.hstack([whole.coefficients, whole.coefficients * ~is_across]))
     plain, along = np.split(weights_at_origin(systems, members, clouds, both), 2, axis=2)
     split = along + _with_true_distances(systems.kernel, systems.degree, clouds, proportions, across)
     is_kept = StencilWeights.measured(systems, members, split, targets, operator).are_exact()
-    return StencilWeights.measured(
-        systems, members, np.where(is_kept[:, None], split, plain), targets, operator
-    )
+    weights = np.where(is_kept[:, None], split, plain)
+    return StencilWeights.measured(systems, members, weights, targets, operator)
 
 
 def _with_true_distances(

@@ -113,6 +113,11 @@ class LocalSystems:
         self._solver(domains).weights(np.ascontiguousarray(targets), operator.partials, coefficients, out)
         return out
 
+    def stencil_weights(self, members: Indices, targets: Floats, operator: Operator) -> Floats:
+        """Return `weights` as (targets, size, outputs), for a (targets, size) table of members."""
+        weights = self.weights(Subdomains.of_rows(members), targets, operator)
+        return weights.reshape(*members.shape, weights.shape[1])
+
     def empty_coefficients(self, domains: Subdomains, columns: int) -> tuple[Floats, Floats]:
         """Return room for the coefficients of kernels, (members, columns), and of monomials."""
         terms = term_count(self.points.shape[1], self.degree)

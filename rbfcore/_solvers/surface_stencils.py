@@ -40,7 +40,7 @@ def surface_weights(
         flat = cells[rows].on_surface(tree, members[rows, 0], rank)
         tangents, origins = flat.axes[:, :rank], tree.points[members[rows, 0]]
         feet = origins + np.einsum("nij,nik,nk->nj", tangents, tangents, targets[rows] - origins)
-        chosen = unisolvent_stencils(tree, systems, size, feet, flat, rank)
+        chosen = unisolvent_stencils(tree, systems, size, feet, flat, rank, compact=True)
         found.replace(rows, _in_planes(systems, chosen, tree.points[chosen] - feet[:, None], tangents))
         planes[rows], is_bent[rows] = tangents, False
 
@@ -48,10 +48,8 @@ def surface_weights(
     while is_bent.any() and (size := size // 2) >= 2 * rank + 1:
         rows = np.flatnonzero(is_bent)
         planes[rows], is_bent[rows] = _planes(offsets[rows, :size], rank)
-        rows, degree = (
-            rows[~is_bent[rows]],
-            resolve_degree(systems.kernel, systems.degree, rank, 2 * size // 3),
-        )
+        rows = rows[~is_bent[rows]]
+        degree = resolve_degree(systems.kernel, systems.degree, rank, 2 * size // 3)
         fewer = dataclasses.replace(systems, degree=degree)
         smaller = _in_planes(fewer, members[rows, :size], offsets[rows, :size], planes[rows])
         found.replace(rows, smaller.padded(members[rows]))
@@ -76,9 +74,8 @@ def _planes(offsets: Floats, rank: int) -> tuple[Floats, Mask]:
 def _are_folded(offsets: Floats, planes: Floats) -> Mask:
     """Tell which stencils have two points that their projection brings far closer together."""
     steps = (offsets[:, :, None] - offsets[:, None]).reshape(len(offsets), -1, offsets.shape[2])
-    return np.asarray(
-        ((steps**2).sum(axis=2) > 25 * ((steps @ planes.transpose(0, 2, 1)) ** 2).sum(axis=2)).any(axis=1)
-    )
+    projected = steps @ planes.transpose(0, 2, 1)
+    return np.asarray(((steps**2).sum(axis=2) > 25 * (projected**2).sum(axis=2)).any(axis=1))
 
 
 def _in_planes(systems: LocalSystems, members: Indices, offsets: Floats, tangents: Floats) -> StencilWeights:

@@ -13,7 +13,7 @@ from rbfcore._linalg.blas import serial_blas
 from rbfcore._methods.dense import Dense
 from rbfcore._pickling import restore
 from rbfcore._solvers.dense import check_dense_size
-from rbfcore._solvers.subdomains import LocalSystems, Subdomains, chunk_size
+from rbfcore._solvers.subdomains import LocalSystems, chunk_size
 from rbfcore._util.arrays import Floats, Indices
 from rbfcore._util.parallel import ALONE, Runner
 from rbfcore.kernels import Kernel
@@ -57,7 +57,7 @@ class Nearest:
         return members
 
     def _each(self, targets: Floats, members: Indices) -> Floats:
-        weights = self._systems.weights(Subdomains.of_rows(members), targets, IDENTITY).reshape(members.shape)
+        weights = self._systems.stencil_weights(members, targets, IDENTITY)[:, :, 0]
         return np.einsum("tm,tmc->tc", weights, self._values.take(members, axis=0))
 
     def _together(self, targets: Floats, members: Indices) -> Floats:

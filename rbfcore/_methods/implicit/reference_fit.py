@@ -50,8 +50,7 @@ def compare_with_reference(
 
     def estimate(part: slice) -> None:
         members = sites.tree.nearest(targets[part], size)
-        weights = systems.weights(Subdomains.of_rows(members), targets[part], operator.at(part))
-        weights = weights.reshape(members.shape)
+        weights = systems.stencil_weights(members, targets[part], operator.at(part))[:, :, 0]
         estimates[part] = np.einsum("tm,tmc->tc", weights, sites.values.take(members, axis=0))
         own_gains[part] = np.linalg.norm(weights, axis=1)
 
