@@ -41,6 +41,12 @@ class Basis(AlignedWhenUnpickled):
         place = {"centers": self.centers, "origin": self.origin, "scale": self.scale}
         return {"kernel": self.kernel, "degree": self.degree, **place}
 
+    @classmethod
+    def from_state(cls, stored: Stored, dimension: int) -> "Basis":
+        degree, centers = stored_degree(stored, dimension), stored.points("centers", dimension)
+        scale = stored.number("scale", least=np.finfo(float).tiny)
+        return cls(stored_kernel(stored), degree, centers, stored.floats("origin", dimension), scale)
+
     def local(self, points: Floats) -> Floats:
         return (points - self.origin) / self.scale
 
@@ -67,9 +73,8 @@ class Basis(AlignedWhenUnpickled):
         """Return (targets, partials, columns) derivatives of a polynomial. No row's bits depend on another's."""
         sums = np.zeros((len(targets), len(partials), coefficients.shape[1]))
         for index, (first, second) in enumerate(partials.tolist()):
-            for term, row in zip(
-                self.polynomial_matrix(targets, (first, second)).T, coefficients, strict=True
-            ):
+            terms = self.polynomial_matrix(targets, (first, second))
+            for term, row in zip(terms.T, coefficients, strict=True):
                 sums[:, index] += term[:, None] * row
         return sums
 
@@ -86,9 +91,8 @@ class Expansion(AlignedWhenUnpickled):
     def _expand(self) -> Callable[[Floats, Indices, Floats], None]:
         basis = self.basis
         space = space_of(basis.kernel, basis.degree, basis.centers.shape[1])
-        return Sum(
-            space, basis.centers, basis.origin, basis.scale, self.kernel_part, self.polynomial_part
-        ).evaluate
+        total = Sum(space, basis.centers, basis.origin, basis.scale, self.kernel_part, self.polynomial_part)
+        return total.evaluate
 
     def evaluate(self, targets: Floats, partials: Indices, runner: Runner) -> Floats:
         """Return the (targets, partials, columns) derivatives at finite, contiguous targets."""
@@ -97,10 +101,11 @@ class Expansion(AlignedWhenUnpickled):
         if len(targets) * work <= 2**21 and not runner.insists_on_bar:
             self._expand(targets, partials, out)
         else:
-            size = 8 * max(1, 2**18 // work)
-            runner.chunks(
-                lambda at: self._expand(targets[at], partials, out[at]), len(out), size, "evaluating"
-            )
+
+            def expand(part: slice) -> None:
+                self._expand(targets[part], partials, out[part])
+
+            runner.chunks(expand, len(targets), 8 * max(1, 2**18 // work), "evaluating")
         return out
 
     def state(self) -> dict[str, Any]:
@@ -109,13 +114,9 @@ class Expansion(AlignedWhenUnpickled):
 
     @classmethod
     def from_state(cls, stored: Stored, dimension: int, columns: int) -> "Expansion":
-        degree, centers = stored_degree(stored, dimension), stored.points("centers", dimension)
-        scale = stored.number("scale", least=np.finfo(float).tiny)
-        origin = stored.floats("origin", dimension)
-        reach = float(abs(centers - origin).max()) / scale
-        stored.require(reach < 1e100 ** (1 / max(degree, 1)), "the polynomial overflows at the centers")
-        return cls(
-            Basis(stored_kernel(stored), degree, centers, origin, scale),
-            stored.floats("kernel_part", len(centers), columns),
-            stored.floats("polynomial_part", term_count(dimension, degree), columns),
-        )
+        basis = Basis.from_state(stored, dimension)
+        reach = float(abs(basis.centers - basis.origin).max()) / basis.scale
+        stored.require(reach < 1e100 ** (1 / max(basis.degree, 1)), "the polynomial overflows at the centers")
+        kernel_part = stored.floats("kernel_part", len(basis.centers), columns)
+        polynomial_part = stored.floats("polynomial_part", term_count(dimension, basis.degree), columns)
+        return cls(basis, kernel_part, polynomial_part)

@@ -1,13 +1,10 @@
-"""The shapes that suit a spacing, the search among them, and warnings for those that do not."""
+"""The shapes that suit a spacing, and warnings for those that do not."""
 
 import functools
-from collections.abc import Callable
 
 import numpy as np
 
 from rbfcore._geometry.tree import Tree
-from rbfcore._util.log_search import minimize_on_log_scale
-from rbfcore._util.parallel import Runner
 from rbfcore._util.warning import ConditioningWarning, warn
 from rbfcore.kernels import Kernel
 
@@ -50,18 +47,3 @@ def check_shape(kernel: Kernel, tree: Tree, *, flat_too: bool = False) -> bool:
     if is_narrow or is_flat:
         warn_of_shape(kernel, "narrow" if is_narrow else "flat", spacing)
     return is_narrow or is_flat
-
-
-def search_shape(
-    score: Callable[[Kernel], float],
-    kernel: Kernel,
-    bounds: tuple[float, float],
-    runner: Runner,
-    steps: int = 8,
-    halvings: int = 3,
-    spacing: float = 1.0,
-) -> float:
-    """Return ε times `spacing`, within the bounds, for which the kernel has the least score."""
-    return minimize_on_log_scale(
-        lambda shape: score(kernel.with_epsilon(shape / spacing)), *bounds, steps, halvings, runner
-    )

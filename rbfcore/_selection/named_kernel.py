@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from rbfcore._basis.shape_limits import check_shape, largest_shape, narrowest, search_shape, warn_of_shape
+from rbfcore._basis.shape_limits import check_shape, largest_shape, narrowest, warn_of_shape
 from rbfcore._data.options import resolve_degree
 from rbfcore._data.request import Request
 from rbfcore._data.sites import Sites
@@ -13,7 +13,7 @@ from rbfcore._selection.cross_validation import (
     make_validator,
 )
 from rbfcore._util import tuning
-from rbfcore._util.log_search import minimize_or_zero
+from rbfcore._util.log_search import minimize_on_log_scale, minimize_or_zero
 from rbfcore._util.parallel import Runner
 from rbfcore.kernels import Kernel, Polyharmonic
 
@@ -30,10 +30,10 @@ def with_best_shape(
         widest = largest_shape(choice.kernel, validator.sites.dimension, 30.0)
         bounds = min(0.002, widest / 100) / spacing, widest / spacing
 
-    def score(kernel: Kernel) -> float:
-        return validator.score(dataclasses.replace(choice, kernel=kernel), False)
+    def score(epsilon: float) -> float:
+        return validator.score(dataclasses.replace(choice, kernel=choice.kernel.with_epsilon(epsilon)), False)
 
-    epsilon = search_shape(score, choice.kernel, bounds, runner, 12)
+    epsilon = minimize_on_log_scale(score, *bounds, steps=12, halvings=3, runner=runner)
     return dataclasses.replace(choice, kernel=choice.kernel.with_epsilon(epsilon))
 
 

@@ -112,10 +112,10 @@ def adapt(
             f"start gives {math.prod(counts):,} points, more than max_points={budget:,}; lower one or raise the other"
         )
     check_dense_size(budget, "adapt", "lower max_points")
-    rule = RefinementRule(
-        *_read_thresholds(refine, coarsen), budget, None if is_auto(kernel) else read_kernel(kernel)
-    )
+    thresholds = _read_thresholds(refine, coarsen)
+    asked = None if is_auto(kernel) else read_kernel(kernel)
     transform = choose_transform(box.T, rescale, False)
+    rule = RefinementRule(*thresholds, budget, asked, transform)
     low, high = transform.forward(box.T)
     if not 1 / SPAN_LIMIT < (high - low).max() < SPAN_LIMIT:
         raise ValueError(f"bounds span {(high - low).max():.3g}, beyond 1e-100 to 1e100; pass rescale=True")
@@ -124,7 +124,7 @@ def adapt(
     nodes = samples.at(np.indices(counts, np.int64).reshape(len(box), -1).T * STEP)
     with held_warnings() as messages:
         check_proportions(transform.forward(samples.points), low, high)
-    last, history, shortfall = iterate(samples, nodes, transform, rule, runner)
+    last, history, shortfall = iterate(samples, nodes, rule, runner)
     if messages or shortfall:
         warn(". Also, ".join(filter(None, [*map(str, messages), shortfall])))
 

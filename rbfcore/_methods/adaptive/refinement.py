@@ -29,9 +29,8 @@ from rbfcore.kernels import Kernel
 
 _COARSENING_ROUNDS = 30  # after these, points are only added, which must end
 _BOX_MARGIN = 0.85  # of refine: in a box, the largest error lies a little off the tests
-_ILL_CONDITIONED = (
-    1e-7  # a miss at the nodes, as a share of the values' range, that shows a system past its precision
-)
+# A miss at the nodes, as a share of the values' range, that shows a system past its precision.
+_ILL_CONDITIONED = 1e-7
 
 
 @dataclass(frozen=True)
@@ -40,26 +39,20 @@ class RefinementRule:
     coarsen: float
     budget: int
     kernel: Kernel | None
+    transform: CoordinateTransform  # to where the interpolants measure distances
 
 
 class _Attempt:
     """The interpolant on some of the samples, and its errors at the tests."""
 
-    def __init__(
-        self,
-        samples: Samples,
-        nodes: Indices,
-        transform: CoordinateTransform,
-        rule: RefinementRule,
-        runner: Runner,
-    ) -> None:
+    def __init__(self, samples: Samples, nodes: Indices, rule: RefinementRule, runner: Runner) -> None:
         self.nodes = nodes = nodes[np.lexsort(samples.places[nodes].T[::-1])]
         is_line = samples.places.shape[1] == 1
         tests_for, margin = (midpoint_tests, 1.0) if is_line else (box_tests, _BOX_MARGIN)
         tests, may_join, removable, beside = tests_for(samples, nodes)
         assert samples.value_shape is not None
         self.value_shape: ValueShape = samples.value_shape
-        points, values = transform.forward(samples.points), samples.values[nodes]
+        points, values = rule.transform.forward(samples.points), samples.values[nodes]
         basis = Basis.around(*_kernel_and_degree(points[nodes], values, rule.kernel, runner), points[nodes])
         with serial_blas:
             system = DenseSystem(basis, None, runner).factor()
@@ -69,9 +62,8 @@ class _Attempt:
         misses = self.dense.evaluate(points, IDENTITY.partials, runner)[:, 0] - samples.values
         errors = abs(misses.view(complex) if self.value_shape.is_complex else misses).max(axis=1)
         self.rounding = float(errors[nodes].max())
-        self.is_ill_conditioned = not self.rounding <= max(
-            rule.refine, _ILL_CONDITIONED * np.ptp(samples.values, axis=0).max()
-        )
+        bearable = max(rule.refine, _ILL_CONDITIONED * np.ptp(samples.values, axis=0).max())
+        self.is_ill_conditioned = not self.rounding <= bearable
         tests = np.setdiff1d(tests, nodes)
         tests = tests[np.argsort(-errors[tests], kind="stable")]
         self.error, self.worst = max(float(errors[tests[0]]), self.rounding), samples.points[tests[0]]
@@ -94,12 +86,12 @@ def _kernel_and_degree(
 
 
 def iterate(
-    samples: Samples, nodes: Indices, transform: CoordinateTransform, rule: RefinementRule, runner: Runner
+    samples: Samples, nodes: Indices, rule: RefinementRule, runner: Runner
 ) -> tuple[_Attempt, list[Round], str]:
     """Return the last sound attempt, the rounds up to it, and why it is short of the goal, if it is."""
     history: list[Round] = []
     removed_before = nodes[:0]  # a point that has had to come back stays, which breaks cycles
-    last, quiet = _Attempt(samples, nodes, transform, rule, runner.quietly()), runner.quietly()
+    last, quiet = _Attempt(samples, nodes, rule, runner.quietly()), runner.quietly()
     is_ill_conditioned, is_over_budget = last.is_ill_conditioned, False
     with runner.bar("sampling", rule.budget) as bar:
         while not (is_ill_conditioned or is_over_budget):
@@ -111,7 +103,7 @@ def iterate(
             if not len(added) + len(removed):
                 break
             nodes = np.append(np.setdiff1d(last.nodes, removed), added)
-            attempt = _Attempt(samples, nodes, transform, rule, quiet)
+            attempt = _Attempt(samples, nodes, rule, quiet)
             if not (is_ill_conditioned := attempt.is_ill_conditioned):
                 history.append(Round(len(last.nodes), last.error, last.condition, len(added), len(removed)))
                 last, removed_before = attempt, np.append(removed_before, removed)

@@ -13,12 +13,13 @@ import numpy as np
 
 from rbfcore._basis.operators import IDENTITY
 from rbfcore._basis.polynomials import term_count
-from rbfcore._basis.shape_limits import largest_shape, search_shape
+from rbfcore._basis.shape_limits import largest_shape
 from rbfcore._geometry.thinning import thinned
 from rbfcore._geometry.tree import Tree
 from rbfcore._methods.approximation.approximant import LEVERAGE_GAP, Approximation, design_for
 from rbfcore._methods.approximation.problem import WeightedData
 from rbfcore._util.arrays import Floats, Indices
+from rbfcore._util.log_search import minimize_on_log_scale
 from rbfcore._util.parallel import ALONE, Runner
 from rbfcore.kernels import Gaussian, Kernel, Multiquadric, Polyharmonic
 
@@ -141,9 +142,13 @@ def choose_kernel(problem: WeightedData, centers: Floats, kernel: Kernel | None,
     def shaped(family: Kernel, runner: Runner) -> Kernel:
         if family.epsilon is not None:
             return family
-        bounds = _shape_range(family, tree, extent)
-        steps = 2 + round(_STEPS_AN_E_FOLD * math.log(bounds[1] / bounds[0]))
-        return family.with_epsilon(search_shape(score, family, bounds, runner, steps, _HALVINGS))
+        low, high = _shape_range(family, tree, extent)
+        steps = 2 + round(_STEPS_AN_E_FOLD * math.log(high / low))
+
+        def score_at(epsilon: float) -> float:
+            return score(family.with_epsilon(epsilon))
+
+        return family.with_epsilon(minimize_on_log_scale(score_at, low, high, steps, _HALVINGS, runner))
 
     if kernel is not None:
         return shaped(kernel, quiet)

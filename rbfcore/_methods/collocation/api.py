@@ -23,7 +23,12 @@ from rbfcore._methods.collocation.approximant import Collocation
 from rbfcore._methods.collocation.discretization import SOLVERS, Discretization
 from rbfcore._methods.collocation.ghosts import has_slope
 from rbfcore._methods.collocation.neumann import leaves_constant_free
-from rbfcore._methods.collocation.problem import gather_equations, read_problem
+from rbfcore._methods.collocation.problem import (
+    BoundaryProblem,
+    gather_equations,
+    read_real_operator,
+    read_sides,
+)
 from rbfcore._methods.collocation.shape import best_epsilon
 from rbfcore._methods.flat.system import MAX_FLAT_POINTS, check_flat_size
 from rbfcore._model.context import Context
@@ -121,9 +126,10 @@ def collocate(
     given = None if is_auto(kernel) else read_kernel(kernel, allow_flat=True)
     interior, axes = read_axes(interior, source if is_several(source) else None)
     boundary = axes.numbers(boundary, dimension_of(interior), "boundary points")
-    problem = read_problem(
-        interior, boundary, source, boundary_values, operator, boundary_operator, nan_policy
-    )
+    inside, edge = read_sides(interior, boundary, source, boundary_values, nan_policy)
+    equation = read_real_operator(operator, inside, "operator")
+    condition = read_real_operator(boundary_operator, edge, "boundary_operator")
+    problem = BoundaryProblem(inside, edge, equation, condition)
     dimension = problem.interior.points.shape[1]
     order = max(problem.operator.order, problem.boundary_operator.order)
     solver = _solver_for(len(problem), given, size) if solver == "auto" else solver

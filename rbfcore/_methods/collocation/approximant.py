@@ -106,8 +106,8 @@ class Collocation(Approximant):
         equations, centers, _ = discretization.system(equations, Runner())
         if discretization.solver == "flat":
             return FlatSystem(equations, self.kernel, self.degree).condition()
+        basis = Basis.around(self.kernel, self.degree, centers.points)
         with serial_blas:
-            basis = Basis.around(self.kernel, self.degree, centers.points)
             return kansa_system(equations, basis, Runner()).condition()
 
     def details(self) -> dict[str, str]:
@@ -151,12 +151,13 @@ class Collocation(Approximant):
             tree = stored_tree(stored.floats("points", sites, dimension))
         else:
             tree = stored_tree(part.floats("points" if solver == "local" else "centers", sites, dimension))
-        size, solution = None, None
+        solution: Solution
         if solver == "local":
             is_smooth = stored.has("neighbors")
             size = (stored if is_smooth else part).integer("neighbors", 1, MAX_NEIGHBORS)
             solution = (Patches if is_smooth else Local).from_state(part, sites, dimension, columns)
+        else:
+            size = None
+            solution = (FlatExpansion if solver == "flat" else Expansion).from_state(part, dimension, columns)
         operator, degree = Operator(partials, coefficients), stored_degree(part, dimension)
-        expansion = FlatExpansion if solver == "flat" else Expansion
-        discretization = Discretization(tree, operator, on_boundary, solver, kernel, degree, size)
-        return cls(discretization, solution or expansion.from_state(part, dimension, columns), steps)
+        return cls(Discretization(tree, operator, on_boundary, solver, kernel, degree, size), solution, steps)

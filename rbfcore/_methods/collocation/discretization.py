@@ -93,9 +93,8 @@ class Discretization:
         else:
             solution = solve_directly(equations, basis, runner)
         sample = equations.at(centers.sample(SAMPLE))
-        misses = sample.residuals(
-            solution.evaluate(sample.points, sample.operator.partials, runner.quietly())
-        )
+        found = solution.evaluate(sample.points, sample.operator.partials, runner.quietly())
+        misses = sample.residuals(found)
         return solution, steps, float((abs(misses) / column_sizes(equations.rhs)).max())
 
     def _through(self, values: Floats, runner: Runner) -> Patches | Local:

@@ -27,9 +27,11 @@ def kansa_system(equations: Equations, basis: Basis, runner: Runner) -> Bordered
     points, coefficients = equations.points, equations.coefficients()
 
     def rows(part: slice) -> Floats:
-        at, partials = points[part], map(tuple, equations.operator.partials.tolist())
-        blocks = (np.hstack([basis.kernel_matrix(at, d), basis.polynomial_matrix(at, d)]) for d in partials)
-        return np.asarray(sum(block * coefficients[part, term, None] for term, block in enumerate(blocks)))
+        at, total = points[part], np.zeros(1)
+        for term, partial in enumerate(map(tuple, equations.operator.partials.tolist())):
+            block = np.hstack([basis.kernel_matrix(at, partial), basis.polynomial_matrix(at, partial)])
+            total = total + block * coefficients[part, term, None]
+        return total
 
     return BorderedSystem(rows, determined_terms(basis.local(basis.centers), basis.degree, runner), runner)
 
@@ -44,9 +46,8 @@ def _spread(points: Floats, count: int) -> Indices:
     distances, chosen = np.linalg.norm(points - points.mean(axis=0), axis=1), []
     for turn in range(min(count, len(points))):
         chosen.append(int(distances.argmax()))
-        distances = np.minimum(
-            distances if turn else np.inf, np.linalg.norm(points - points[chosen[-1]], axis=1)
-        )
+        to_latest = np.linalg.norm(points - points[chosen[-1]], axis=1)
+        distances = np.minimum(distances, to_latest) if turn else to_latest
     return np.array(chosen)
 
 
@@ -92,10 +93,10 @@ def solve_by_gmres(
         system = kansa_system(equations, basis, runner)
         matrix, is_value = system.matrix, (equations.operator.partials < 0).all(axis=1)
         anchors = np.flatnonzero(equations.coefficients()[:, is_value].any(axis=1))
-        weights = scipy.sparse.identity(len(matrix))
         if precondition:
             weights = least_squares_preconditioner(matrix, tree, anchors, runner)
-        columns, steps = zip(
-            *(_gmres(matrix, weights, rhs) for rhs in system.pad(equations.rhs).T), strict=True
-        )
+        else:
+            weights = scipy.sparse.identity(len(matrix))
+        solved = [_gmres(matrix, weights, rhs) for rhs in system.pad(equations.rhs).T]
+        columns, steps = zip(*solved, strict=True)
         return Expansion(basis, *system.split(np.column_stack(columns))), max(steps)

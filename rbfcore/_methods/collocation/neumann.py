@@ -49,26 +49,18 @@ def with_zero_mean(
     values = solve(dataclasses.replace(regular, rhs=np.hstack([equations.rhs, ones])))
     excess = values[row, :-1] / values[row, -1]
     values, rhs = values[:, :-1] - excess * values[:, -1:], equations.rhs - excess * ones
-    _check_balance(
-        equations, dataclasses.replace(equations, rhs=rhs), values, tree, on_boundary, excess, runner
-    )
+    _check_balance(equations, excess, values, tree, on_boundary, runner)
     rhs[row] -= multiple * values.mean(axis=0)
     return dataclasses.replace(regular, rhs=rhs), values - values.mean(axis=0)
 
 
 def _check_balance(
-    given: Equations,
-    met: Equations,
-    values: Floats,
-    tree: Tree,
-    on_boundary: Mask,
-    excess: Floats,
-    runner: Runner,
+    given: Equations, excess: Floats, values: Floats, tree: Tree, on_boundary: Mask, runner: Runner
 ) -> None:
     """Refuse a λ that is well above the truncation error, which other stencils than the solver's reveal."""
-    given, met = (
-        each.in_units_of_values(float(np.linalg.norm(tree.high - tree.low)) / 2) for each in (given, met)
-    )
+    length = float(np.linalg.norm(tree.high - tree.low)) / 2
+    met = dataclasses.replace(given, rhs=given.rhs - excess * ~on_boundary[:, None])
+    given, met = given.in_units_of_values(length), met.in_units_of_values(length)
     other = Stencils(tree, Polyharmonic(3), 4, None, None).matrix(met.points, met.operator, runner)[0]
     size, change, truncation = (
         sum(abs(table[part]).mean(axis=0) for part in (on_boundary, ~on_boundary))

@@ -45,15 +45,10 @@ def _read_part(points: Any, values: Any, like: Any, names: str, nan_policy: str)
         raise type(error)(f"in {names}: {error}") from None
 
 
-def read_problem(
-    interior: Any,
-    boundary: Any,
-    source: Any,
-    boundary_values: Any,
-    operator: Any,
-    boundary_operator: Any,
-    nan_policy: str,
-) -> BoundaryProblem:
+def read_sides(
+    interior: Any, boundary: Any, source: Any, boundary_values: Any, nan_policy: str
+) -> tuple[Data, Data]:
+    """Return the interior points with the source, and the boundary points with their values."""
     inside = _read_part(interior, source, boundary_values, "interior and source", nan_policy)
     edge = _read_part(boundary, boundary_values, source, "boundary and boundary_values", nan_policy)
     if inside.points.shape[1] != edge.points.shape[1] or inside.value_shape != edge.value_shape:
@@ -61,12 +56,10 @@ def read_problem(
             f"interior and boundary have shapes {np.shape(interior)} and {np.shape(boundary)}, and source and "
             f"boundary_values {np.shape(source)} and {np.shape(boundary_values)}; each pair must agree past axis 0"
         )
-    within = _read_real_operator(operator, inside, "operator")
-    on_edge = _read_real_operator(boundary_operator, edge, "boundary_operator")
-    return BoundaryProblem(inside, edge, within, on_edge)
+    return inside, edge
 
 
-def _read_real_operator(operator: Any, data: Data, name: str) -> Operator:
+def read_real_operator(operator: Any, data: Data, name: str) -> Operator:
     found = read_operator(operator, data.points.shape[1], (data.given,), name)
     if found.coefficients.dtype.kind == "c":
         raise TypeError(
@@ -80,9 +73,8 @@ def _coefficients(
 ) -> Floats:
     """Return the (sites, terms) coefficients, which must make an equation at each site that is kept."""
     shape = sites.rows.given, len(operator.partials)
-    table = sites.rows.gather(
-        np.ascontiguousarray(np.broadcast_to(operator.coefficients[:, 0], shape)), runner
-    )
+    table = np.ascontiguousarray(np.broadcast_to(operator.coefficients[:, 0], shape))
+    table = sites.rows.gather(table, runner)
     if len(empty := np.sort(sites.rows.first[is_kept & ~table.any(axis=1)])):
         raise ValueError(
             f"all the {name}'s coefficients are 0 at {len(empty)} of the {kind} points ({list_rows(empty)}), "

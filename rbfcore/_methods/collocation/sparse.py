@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-import scipy
 
 from rbfcore._basis.equations import Equations
 from rbfcore._linalg.blas import serial_blas
@@ -27,12 +26,7 @@ def solve_sparsely(equations: Equations, stencils: Stencils, runner: Runner) -> 
         )
     sizes = np.maximum(abs(matrix.data).reshape(count, -1).max(axis=1, keepdims=True), 1e-100)
     matrix.data /= np.repeat(sizes, stencils.size)
-    return _solve(matrix, equations.rhs / sizes, stencils.tree.points, runner, job, hint)
-
-
-def _solve(
-    matrix: scipy.sparse.csr_array, rhs: Floats, points: Floats, runner: Runner, job: str, hint: str
-) -> Floats:
+    rhs, points = equations.rhs / sizes, stencils.tree.points
     if points.shape[1] > 1:
         found = solve_least_squares(matrix, rhs, points, runner, job, hint)
         if not found.undetermined.any():

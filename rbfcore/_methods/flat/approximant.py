@@ -14,7 +14,7 @@ from rbfcore._basis.spaces import stored_kernel
 from rbfcore._data.options import resolve_degree
 from rbfcore._data.request import Choice, Request
 from rbfcore._data.sites import Sites
-from rbfcore._methods.flat.system import FlatExpansion, FlatSystem, check_flat_size, with_best_flat_shape
+from rbfcore._methods.flat.system import FlatExpansion, FlatSystem, best_flat_epsilon, check_flat_size
 from rbfcore._model.approximant import Interpolant, refuse_smoothing_and_neighbors
 from rbfcore._util.arrays import Floats, Indices
 from rbfcore._util.parallel import Runner
@@ -59,7 +59,8 @@ class Flat(Interpolant):
         degree = resolve_degree(kernel, choice.degree, sites.dimension, len(sites))
         check_shape(kernel, sites.tree)
         if kernel.epsilon is None:
-            kernel = with_best_flat_shape(equations, kernel, degree, sites.tree.spacing(), runner)
+            epsilon = best_flat_epsilon(equations, kernel, degree, sites.tree.spacing(), slice(None), runner)
+            kernel = kernel.with_epsilon(epsilon)
         return cls(kernel, solve_flat(equations, kernel, degree), sites.values)
 
     def _system(self) -> FlatSystem:

@@ -20,13 +20,13 @@ from rbfcore._basis.equations import Equations, column_sizes, log_error
 from rbfcore._basis.expansions import Basis
 from rbfcore._basis.operators import IDENTITY
 from rbfcore._basis.orthonormal import determined_terms, is_indispensable
-from rbfcore._basis.polynomials import stored_degree, term_count
-from rbfcore._basis.shape_limits import largest_shape, search_shape
-from rbfcore._basis.spaces import stored_kernel
+from rbfcore._basis.polynomials import term_count
+from rbfcore._basis.shape_limits import largest_shape
 from rbfcore._linalg.blas import serial_blas
 from rbfcore._linalg.multiprecision import MAX_BITS, Multiprecision, digits_for, solve
 from rbfcore._methods.flat.basis import AffineHull, MultiprecisionBasis
 from rbfcore._util.arrays import Floats, Indices, Mask
+from rbfcore._util.log_search import minimize_on_log_scale
 from rbfcore._util.parallel import ALONE, Runner
 from rbfcore._util.stored import Stored
 from rbfcore.kernels import _BY_NAME, Kernel
@@ -71,17 +71,12 @@ class FlatExpansion:
 
     @classmethod
     def from_state(cls, stored: Stored, dimension: int, columns: int) -> "FlatExpansion":
-        kernel = stored_kernel(stored)
-        degree = stored_degree(stored, dimension)
-        centers = stored.points("centers", dimension)
-        stored.require(kernel._has_flat_limit and kernel.epsilon, "the kernel cannot be flat")
-        stored.require(len(centers) <= MAX_FLAT_POINTS, "there are too many centers")
-        origin, scale = stored.floats("origin", dimension), stored.number("scale", least=np.finfo(float).tiny)
-        coefficients = Multiprecision.from_state(
-            stored, "coefficients", len(centers) + term_count(dimension, degree), columns
-        )
+        plain = Basis.from_state(stored, dimension)
+        stored.require(plain.kernel._has_flat_limit and plain.kernel.epsilon, "the kernel cannot be flat")
+        stored.require(len(plain.centers) <= MAX_FLAT_POINTS, "there are too many centers")
+        unknowns = len(plain.centers) + term_count(dimension, plain.degree)
+        coefficients = Multiprecision.from_state(stored, "coefficients", unknowns, columns)
         hull = AffineHull.from_state(stored.part("hull"), dimension)
-        plain = Basis(kernel, degree, centers, origin, scale)
         return cls(MultiprecisionBasis(plain, hull, coefficients.digits), coefficients)
 
 
@@ -199,27 +194,21 @@ class FlatSystem:
             return float(np.ldexp(norms, shift))
 
 
-def with_best_flat_shape(
-    equations: Equations,
-    kernel: Kernel,
-    degree: int,
-    spacing: float,
-    runner: Runner,
-    judged: Mask | slice = slice(None),
-) -> Kernel:
-    """Return the kernel with the epsilon whose leave-one-out residuals are least, at the `judged` equations."""
+def best_flat_epsilon(
+    equations: Equations, kernel: Kernel, degree: int, spacing: float, judged: Mask | slice, runner: Runner
+) -> float:
+    """Return the epsilon whose leave-one-out residuals are least, at the `judged` equations."""
     radius = Basis.around(kernel, degree, equations.points).scale
     largest = largest_shape(kernel, equations.points.shape[1], 3.0) / spacing
 
-    def score(shaped: Kernel) -> float:
+    def score(epsilon: float) -> float:
         try:
-            system = FlatSystem(equations, shaped, degree)
+            system = FlatSystem(equations, kernel.with_epsilon(epsilon), degree)
         except np.linalg.LinAlgError:
             return np.inf
         # A shape that is spoilt by the rounding of the data must lose, however well it predicts them.
-        return log_error(system.leave_one_out()[judged], equations.rhs) + math.log1p(
-            1e9 * system.uncertainty()
-        )
+        penalty = math.log1p(1e9 * system.uncertainty())
+        return log_error(system.leave_one_out()[judged], equations.rhs) + penalty
 
-    bounds = min(0.02 / radius, largest / 10), largest
-    return kernel.with_epsilon(search_shape(score, kernel, bounds, runner))
+    least = min(0.02 / radius, largest / 10)
+    return minimize_on_log_scale(score, least, largest, steps=8, halvings=3, runner=runner)
