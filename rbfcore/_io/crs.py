@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rbfcore._util.arrays import Floats
-from rbfcore._util.extras import needs_extra
+from rbfcore._util.extras import optional_library
 
 System = str | None  # None if it is not known
 WGS84 = "EPSG:4326"
@@ -20,12 +20,7 @@ _WGS84_ATTRIBUTES = {
     "crs_wkt": 'GEOGCS["WGS 84",DATUM["WGS_1984",SPHEROID["WGS 84",6378137,298.257223563]],PRIMEM["Greenwich",0],'
     'UNIT["degree",0.0174532925199433],AUTHORITY["EPSG","4326"]]',
 }
-
-
-def _pyproj() -> Any:
-    with needs_extra("gis", "a reference system other than EPSG:4326", "pyproj"):
-        import pyproj
-    return pyproj
+_pyproj = optional_library("pyproj", "gis", "a reference system other than EPSG:4326")
 
 
 @functools.cache

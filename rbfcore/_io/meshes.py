@@ -16,7 +16,7 @@ from rbfcore._io.reading.content import damaged
 from rbfcore._io.reading.table import Dialect, InputTable
 from rbfcore._io.result import Result
 from rbfcore._io.spelling import distinct
-from rbfcore._util.extras import needs_extra
+from rbfcore._util.extras import needs_extra, optional_library
 from rbfcore._util.files import replacing
 from rbfcore._util.warning import warn
 
@@ -34,12 +34,7 @@ _BY_SUFFIX = {".stl": "stl", ".obj": "obj", ".su2": "su2", ".bdf": "nastran", ".
 _TAGS = "(gmsh|medit):"  # meshio's own bookkeeping
 WITH_FIELDS = (".vtu", ".vtk", ".ply")
 SURFACES = (".stl", ".obj", *WITH_FIELDS)
-
-
-def library() -> Any:
-    with needs_extra("mesh", "a mesh file", "meshio"):
-        import meshio
-    return meshio
+library = optional_library("meshio", "mesh", "a mesh file")
 
 
 @contextlib.contextmanager

@@ -15,17 +15,12 @@ from rbfcore._io.result import Result
 from rbfcore._io.spelling import unit_of
 from rbfcore._io.writing.tables import as_lines
 from rbfcore._util.arrays import Floats
-from rbfcore._util.extras import needs_extra
+from rbfcore._util.extras import optional_library
 from rbfcore._util.warning import warn
 
 TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _PACKING = {"compress": "deflate", "predictor": 3, "zlevel": 1, "interleave": "band", "bigtiff": "if_safer"}
-
-
-def library() -> Any:
-    with needs_extra("gis", "GeoTIFF", "rasterio"):
-        import rasterio
-    return rasterio
+library = optional_library("rasterio", "gis", "GeoTIFF")
 
 
 def _open(path: Path, mode: str, **profile: Any) -> Any:

@@ -11,9 +11,10 @@ import numpy as np
 from rbfcore._data.grid import Grid, multiples
 from rbfcore._data.names import map_columns
 from rbfcore._util.arrays import Floats
-from rbfcore._util.extras import needs_extra
+from rbfcore._util.extras import optional_library
 
 _MOST_LEVELS = 2000
+contour_library = optional_library("contourpy", "gis", "--contours")
 
 
 class Carried(NamedTuple):
@@ -32,12 +33,6 @@ class Carried(NamedTuple):
 
     def take(self, rows: Any) -> "Carried":
         return self._replace(cells=[self.cells[row] for row in rows.tolist()], typed=self.typed.take(rows))
-
-
-def contour_library() -> Any:
-    with needs_extra("gis", "--contours", "contourpy"):
-        import contourpy
-    return contourpy
 
 
 def contour_levels(values: Floats, step: float) -> Floats:

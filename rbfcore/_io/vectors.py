@@ -23,7 +23,7 @@ from rbfcore._io.reading.formats import geojson
 from rbfcore._io.reading.table import Dialect, InputTable
 from rbfcore._io.result import Carried, Result
 from rbfcore._io.spelling import distinct, quoted
-from rbfcore._util.extras import needs_extra
+from rbfcore._util.extras import needs_extra, optional_library
 from rbfcore._util.warning import warn
 
 _PROLOG = rb"(\xef\xbb\xbf)?(\s|<[?!][^<]*>)*"
@@ -44,12 +44,7 @@ DRIVERS = {
     **dict.fromkeys((".geojson", ".json"), "GeoJSON"),
     **{".gpkg": "GPKG", ".fgb": "FlatGeobuf", ".kml": "KML"},
 }
-
-
-def _shapely() -> Any:
-    with needs_extra("gis", "a GIS layer", "shapely"):
-        import shapely.geometry
-    return shapely
+_shapely = optional_library("shapely.geometry", "gis", "a GIS layer")
 
 
 def library() -> Any:

@@ -1,7 +1,7 @@
 """Optional libraries, and how to get one that is missing."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 
@@ -19,6 +19,16 @@ def needs_extra(extra: str, job: str, requirement: str) -> Iterator[None]:
             f'or pip install ".[{extra}]" in a checkout of rbfcore',
             name=error.name,
         ) from error
+
+
+def optional_library(module: str, extra: str, job: str) -> Callable[[], Any]:
+    """Return a function that imports a module as `needs_extra` does, and returns the module's top-level package."""
+
+    def library() -> Any:
+        with needs_extra(extra, job, module.partition(".")[0]):
+            return __import__(module)
+
+    return library
 
 
 def new_figure() -> Any:

@@ -8,9 +8,10 @@ from rbfcore._io.crs import WGS84
 from rbfcore._io.reading.columnar import ColumnTable, with_positions
 from rbfcore._io.reading.content import damaged
 from rbfcore._io.reading.table import Dialect, InputTable
-from rbfcore._util.extras import needs_extra
+from rbfcore._util.extras import optional_library
 
 MAGIC = b"PAR1\x15"
+library = optional_library("pyarrow.parquet", "parquet", "Parquet")
 
 
 def _position(item: Any) -> list[float]:
@@ -39,13 +40,6 @@ def _geometry(found: Any, source: str) -> tuple[str, list[list[float]], str | No
     except (LookupError, TypeError, ValueError, AttributeError, struct.error):
         raise ValueError(f"the geometries of {source} are not all points") from None
     return name, positions, system
-
-
-def library() -> Any:
-    with needs_extra("parquet", "Parquet", "pyarrow"):
-        import pyarrow
-        import pyarrow.parquet
-    return pyarrow
 
 
 def _items(column: Any) -> Any:
