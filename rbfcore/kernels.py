@@ -105,7 +105,7 @@ class Kernel:
 
     @property
     def max_derivative(self) -> float:
-        return math.inf
+        return math.inf if self.spline_power == math.inf else math.ceil(self.spline_power) - 1
 
     @property
     def spline_power(self) -> float:
@@ -139,9 +139,8 @@ class Kernel:
         squares = np.array(np.square(self.epsilon * np.asarray(r, dtype=np.float64)), order="C")
         none = np.empty((0, dimension), np.int32)
         known = ~np.isnan(squares)
-        Space(self._family, self._parameter, self.epsilon, False, False, -1, none, none).radial(
-            squares.reshape(-1)
-        )
+        space = Space(self._family, self._parameter, self.epsilon, False, False, -1, none, none)
+        space.radial(squares.reshape(-1))
         return np.where(known, squares, np.nan)[()]
 
 
@@ -256,10 +255,6 @@ class Matern(Kernel):
         self._require_positive("order", most=100)
 
     @property
-    def max_derivative(self) -> float:
-        return math.ceil(2 * self.order) - 1
-
-    @property
     def spline_power(self) -> float:
         return 2 * self.order
 
@@ -311,10 +306,6 @@ class Polyharmonic(Kernel):
         return int(self.power // 2)
 
     @property
-    def max_derivative(self) -> float:
-        return math.ceil(self.power) - 1
-
-    @property
     def spline_power(self) -> float:
         return self.power
 
@@ -353,10 +344,6 @@ class Wendland(Kernel):
         if self.smoothness not in (0, 2, 4, 6):
             raise ValueError(f"smoothness must be 0, 2, 4 or 6, not {self.smoothness!r}")
         object.__setattr__(self, "smoothness", int(self.smoothness))
-
-    @property
-    def max_derivative(self) -> float:
-        return self.smoothness
 
     @property
     def spline_power(self) -> float:

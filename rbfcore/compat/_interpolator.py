@@ -13,8 +13,8 @@ from rbfcore._util.arrays import Floats, Values, aligned
 from rbfcore.compat._solvers import Arguments, make_solver
 from rbfcore.kernels import _as_kernel
 
-_SPLINES = "linear", "thin_plate_spline", "cubic", "quintic"
-_NAMES = *_SPLINES, "multiquadric", "inverse_multiquadric", "inverse_quadratic", "gaussian"
+_SPLINES = ("linear", "thin_plate_spline", "cubic", "quintic")
+_NAMES = (*_SPLINES, "multiquadric", "inverse_multiquadric", "inverse_quadratic", "gaussian")
 
 
 def _read_smoothing(smoothing: ArrayLike, count: int) -> Floats:
@@ -25,7 +25,7 @@ def _read_smoothing(smoothing: ArrayLike, count: int) -> Floats:
 
 
 def _read_epsilon(epsilon: Any, kernel: str) -> float:
-    if epsilon is None and not _as_kernel(kernel).is_spline:
+    if epsilon is None and kernel not in _SPLINES:
         raise ValueError(
             f"`epsilon` must be specified for the {kernel} kernel; rbfcore.select_shape can choose one"
         )

@@ -44,12 +44,8 @@ class Arguments(NamedTuple):
 class Global:
     """One system for all the points."""
 
-    def __init__(
-        self, points: Floats, values: Floats, smoothing: Floats | None, kernel: Kernel, degree: int
-    ) -> None:
-        check_dense_size(len(points), "RBFInterpolator", "pass `neighbors`, or use rbfcore.fit")
-        basis = Basis.around(kernel, degree, points)
-        self._expansion = solve_dense(basis, values, smoothing, Runner(progress=False))
+    def __init__(self, expansion: Expansion) -> None:
+        self._expansion = expansion
 
     def __reduce__(self) -> tuple[Any, ...]:
         return restore, ("global", self._expansion.state())
@@ -60,10 +56,9 @@ class Global:
 
 def restore_global(state: dict[str, Any]) -> Global:
     """Rebuild what was pickled. As in SciPy, its coefficients may be NaN."""
-    solver, state = Global.__new__(Global), {key: aligned(item) for key, item in state.items()}
+    state = {key: aligned(item) for key, item in state.items()}
     basis = Basis(*(state[key] for key in ("kernel", "degree", "centers", "origin", "scale")))
-    solver._expansion = Expansion(basis, state["kernel_part"], state["polynomial_part"])
-    return solver
+    return Global(Expansion(basis, state["kernel_part"], state["polynomial_part"]))
 
 
 def make_solver(problem: Arguments) -> Solver:
@@ -78,7 +73,9 @@ def make_solver(problem: Arguments) -> Solver:
         return _by_scipy(problem)
     kernel, amounts = _kernel(name, epsilon), smoothing if np.count_nonzero(smoothing) else None
     if neighbors is None or neighbors >= len(points):
-        return Global(points, values, amounts, kernel, degree)
+        check_dense_size(len(points), "RBFInterpolator", "pass `neighbors`, or use rbfcore.fit")
+        basis = Basis.around(kernel, degree, points)
+        return Global(solve_dense(basis, values, amounts, Runner(progress=False)))
     return Nearest(points, values, amounts, kernel, degree, neighbors)
 
 
@@ -154,9 +151,9 @@ def _has_thin_axis(problem: Arguments) -> bool:
     if min(spans) == 0 or max(spans) / min(spans) < _THIN ** (1 / degree):
         return False
     subdomains = [points]
-    if problem.neighbors is not None and problem.neighbors < len(points):
+    if (size := problem.neighbors) is not None and size < len(points):
         squares = (((points - center) ** 2).sum(axis=1) for center in points[:: len(points) // 8 + 1])
-        subdomains = [points[each.argpartition(problem.neighbors)[: problem.neighbors]] for each in squares]
+        subdomains = [points[np.argpartition(each, size)[:size]] for each in squares]
     terms, is_dropped = term_count(points.shape[1], degree), False
     for subdomain in subdomains:
         offsets = subdomain - subdomain.mean(axis=0)

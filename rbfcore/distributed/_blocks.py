@@ -44,14 +44,14 @@ def as_dask(array: Any, name: str) -> Any:
 def with_known_sizes(arrays: list[Any]) -> list[Any]:
     """Count the rows of chunks that do not know them, as those from Parquet, in one pass over all."""
     unknown = [array for array in arrays if np.isnan(array.size)]
-    blocks = [array.to_delayed(optimize_graph=False).flat for array in unknown]
-    shapes = dask.compute([[dask.delayed(np.shape)(block) for block in own] for own in blocks])[0]
+    blocks = (array.to_delayed(optimize_graph=False).flat for array in unknown)
+    (shapes,) = dask.compute([[dask.delayed(np.shape)(block) for block in own] for own in blocks])
     known = {}
     for array, found in zip(unknown, shapes, strict=True):
         grid = np.reshape(found, (*array.numblocks, array.ndim))
         chunks = [
-            tuple(np.moveaxis(grid[..., axis], axis, 0).reshape(blocks, -1)[:, 0].tolist())
-            for axis, blocks in enumerate(array.numblocks)
+            tuple(np.moveaxis(grid[..., axis], axis, 0).reshape(count, -1)[:, 0].tolist())
+            for axis, count in enumerate(array.numblocks)
         ]
         known[array.name] = da.Array(array.dask, array.name, tuple(chunks), meta=array)
     return [known.get(array.name, array) for array in arrays]
@@ -113,9 +113,8 @@ class Columns:
             raise ValueError(f"smoothing must be finite and not negative, not {table[:, -1].min()}")
         if self.request is not None:
             places, given, _ = self._split(table)
-            data = Data(
-                places, given, self.value_shape, None, first_row + np.flatnonzero(usable), len(points)
-            )
+            rows = first_row + np.flatnonzero(usable)
+            data = Data(places, given, self.value_shape, None, rows, len(points))
             given[:] = screen(data, CoordinateTransform(), self.request, ALONE)[0].values
         return table, np.flatnonzero(~finite & ~masked)
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -10,7 +11,6 @@ from rbfcore._api.fit import fit
 from rbfcore._data.inputs import Data
 from rbfcore._data.request import Choice, Request
 from rbfcore._data.sites import gather_sites
-from rbfcore._data.transforms import CoordinateTransform
 from rbfcore._geometry.tree import Tree
 from rbfcore._kriging.likelihood import Pool
 from rbfcore._selection.among_data import supported
@@ -45,10 +45,10 @@ class Balls:
         size, centers = min(size, len(points)), list(tree.points[tree.sample(typical)])
         points, values = tree.points, values[tree.order]
         misses = np.empty(len(points))
+        pilot = partial(fit, kernel="cubic", degree=2, outliers="keep", threads=1, progress=False)
         for half in (0, 1):
             with held_warnings():
-                own = points[half::2], values[half::2]
-                model = fit(*own, kernel="cubic", degree=2, outliers="keep", threads=1, progress=False)
+                model = pilot(points[half::2], values[half::2])
                 errors = model(points[1 - half :: 2], threads=1, progress=False) - values[1 - half :: 2]
             spread = np.ptp(values, axis=0)
             misses[1 - half :: 2] = (abs(errors) / np.where(spread > 0, spread, np.inf)).max(axis=1)
@@ -130,15 +130,10 @@ def _median(table: Floats, shares: Floats) -> Indices:
 
 
 def choose_for_all(
-    parts: list[Data],
-    balls: Balls,
-    scattered: Data,
-    method: str,
-    request: Request,
-    coordinates: CoordinateTransform,
-    runner: Runner,
+    parts: list[Data], balls: Balls, scattered: Data, request: Request, fixed: Choice, runner: Runner
 ) -> Choice:
-    """Return the best choice for the data in and around some balls, given in working coordinates."""
+    """Complete what the request has `fixed`, for the data in and around some balls, given in working coordinates."""
+    method, coordinates = fixed.method, fixed.coordinates
     validators = []
     with held_warnings():  # the tiles will have the same
         for number, data in enumerate(parts):

@@ -175,9 +175,7 @@ def interpolate(
     else:
         terms = terms_of(cloud)
     each = [terms[(slice(None),) * (targets.ndim - 1) + (term,)] for term in range(len(operators))]
-    if not (
-        value_map := request.value_map
-    ).is_identity:  # each tile keeps the limits, but the rounding of their blend may not
+    if not value_map.is_identity:  # each tile keeps the limits, but the rounding of their blend may not
         for term in (term for term, operator in enumerate(operators) if operator.order == 0):
             each[term] = each[term].clip(value_map.low, value_map.high)
     if not coefficients:

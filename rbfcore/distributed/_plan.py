@@ -132,7 +132,7 @@ def _settle(plan: Plan, balls: Balls | None, scattered: Floats, gathered: _Gathe
             for table in (scattered, *tables)
         )
         runner = Runner(options.threads, False)
-        choice = choose_for_all(parts, balls, wide, method, request, options.coordinates, runner)
+        choice = choose_for_all(parts, balls, wide, request, choice, runner)
     return dataclasses.replace(plan, far=far, box_sides=box_sides, choice=choice)
 
 
@@ -169,12 +169,10 @@ def make_plan(cloud: Cloud, targets: Any, options: JobOptions) -> Plan:
         overview = overview.in_coordinates(options.coordinates)
     most = most_smoothing(overview.smoothing[0], overview.usable, overview.high - overview.low)
     are_some_off = request.kernel is None and overview.smoothing[1] > most
-    if (
-        are_some_off or not request.value_map.is_identity
-    ):  # only now, since a point that is off may have any value
-        columns = dataclasses.replace(
-            cloud.columns, most_smoothing=most if are_some_off else np.inf, request=request
-        )
+    # Values are mapped only now, since a point that is off may have any value.
+    if are_some_off or not request.value_map.is_identity:
+        most = most if are_some_off else np.inf
+        columns = dataclasses.replace(cloud.columns, most_smoothing=most, request=request)
         cloud = Cloud(cloud.arrays, columns)
         overview = take_overview(cloud, options.coordinates, stride, options.omit_nan)
     is_smoothed = max(overview.smoothing[1], options.smoothing) > 0
@@ -214,9 +212,8 @@ def _plan_tiles(
         gather, where = task(_gather), dask.delayed(balls, traverse=False)
         parts = [gather(shared, where, *block) for block in cloud.blocks()]
         gathered = reduce(task(_join_gathered, columns.dimension), parts)
-        shared = task(_settle_or_learn)(
-            shared, where, dask.delayed(overview, traverse=False), learns, gathered
-        )
+        seen = dask.delayed(overview, traverse=False)
+        shared = task(_settle_or_learn)(shared, where, seen, learns, gathered)
     found, loads = dask.compute(shared, loads)
     if not isinstance(found, Plan):
         return cast(CoordinateTransform, found)

@@ -33,9 +33,8 @@ def send_targets(number: int, plan: Plan, block: Any) -> Any:
     targets, places = target_table(block)
     rows, tiles, weights = plan.tiling.blend(plan.working(targets))
     tasks = plan.task_offsets[tiles] + (rows + number) % np.diff(plan.task_offsets)[tiles]
-    return addressed(
-        np.column_stack([targets[rows], weights, np.full(len(rows), number), places[rows]]), tasks
-    )
+    table = np.column_stack([targets[rows], weights, np.full(len(rows), number), places[rows]])
+    return addressed(table, tasks)
 
 
 def solve_tile(
@@ -55,9 +54,8 @@ def solve_tile(
                 np.concatenate([delivered(points, plan.columns.count), far]), options.smoothing
             )
             region = partial(plan.tiling.served_by, tile)  # beyond it, the points are too sparse to matter
-            model = Model(
-                [fit_field(data, options.coordinates, options.request, runner, plan.choice, region)]
-            )
+            field = fit_field(data, options.coordinates, options.request, runner, plan.choice, region)
+            model = Model([field])
             for term, operator in enumerate(operators):
                 found = model._apply(operator, targets, (len(table),), runner)
                 results[:, RESULT_TAGS + term * columns :][:, :columns] = weights[:, None] * found

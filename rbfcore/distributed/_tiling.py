@@ -135,13 +135,11 @@ class Tiling:
         """Return the number of the part of a cell that each point is in."""
         ordered, order = spatial_order(self.unit(points), ALONE)
         cells, parts = self._tree.nearest_with_distances(ordered, 1)[0][:, 0], _PARTS[len(self.middle)]
-        steps = np.clip(
-            ((ordered - self.centers[cells]) / self.sides[cells, None] + 0.5) * parts, 0, parts - 1
-        )
+        within = (ordered - self.centers[cells]) / self.sides[cells, None] + 0.5
+        steps = np.clip(within * parts, 0, parts - 1).astype(int)
+        shape = len(self.centers), *[parts] * steps.shape[1]
         numbers = np.empty(len(points), np.int64)
-        numbers[order] = np.ravel_multi_index(
-            (cells, *steps.astype(int).T), (len(self.centers), *[parts] * steps.shape[1])
-        )
+        numbers[order] = np.ravel_multi_index((cells, *steps.T), shape)
         return numbers
 
     def box_sides(self, points: Floats) -> Floats:
