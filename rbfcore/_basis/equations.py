@@ -18,9 +18,8 @@ class Equations:
 
     def coefficients(self) -> Floats:
         """Return the operator's (points, terms) coefficients."""
-        return np.broadcast_to(
-            self.operator.coefficients[:, 0], (len(self.points), len(self.operator.partials))
-        )
+        shape = len(self.points), len(self.operator.partials)
+        return np.broadcast_to(self.operator.coefficients[:, 0], shape)
 
     def at(self, rows: Indices) -> "Equations":
         """Return some of the equations."""

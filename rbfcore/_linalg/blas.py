@@ -50,9 +50,8 @@ def _limit_of(library: Any) -> _Limit:
         return _Limit(code.MKL_Set_Num_Threads_Local, True)
     if library.internal_api == "openblas":
         if library.threading_layer == "openmp" and hasattr(code, "omp_set_num_threads"):
-            return _Limit(
-                functools.partial(_exchange, code.omp_get_max_threads, code.omp_set_num_threads), True
-            )
+            get, put = code.omp_get_max_threads, code.omp_set_num_threads
+            return _Limit(functools.partial(_exchange, get, put), True)
         names = [
             f"{start}openblas_set_num_threads{end}" for start in ("", "scipy_") for end in ("", "64_", "_64")
         ]

@@ -44,9 +44,8 @@ def solve_least_squares(
     rows, columns = matrix.shape
     norms = np.sqrt(np.bincount(matrix.indices, matrix.data**2, columns))
     scales = 1 / np.where(norms > 0, norms, 1.0)
-    scaled = scipy.sparse.csr_array(
-        (matrix.data * scales[matrix.indices], matrix.indices, matrix.indptr), matrix.shape
-    )
+    entries = matrix.data * scales[matrix.indices]
+    scaled = scipy.sparse.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
     transposed = scaled.T.tocsr()
     normal = scipy.sparse.vstack(
         runner.chunks(lambda part: transposed[part] @ scaled, columns, _ROWS_AT_ONCE), "csr"

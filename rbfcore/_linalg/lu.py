@@ -34,11 +34,8 @@ def lu_in_place(matrix: Floats, runner: Runner) -> Indices:
             for row, other in enumerate(pivots[panel].tolist(), start):
                 order[row], order[other] = order[other], order[row]
             moved = np.flatnonzero(order != np.arange(count))
-            strips = [
-                slice(0, start),
-                *(slice(left, left + _STRIP) for left in range(panel.stop, count, _STRIP)),
-            ]
-            runner.map(functools.partial(update, panel, moved, order[moved]), strips)
+            to_come = [slice(left, left + _STRIP) for left in range(panel.stop, count, _STRIP)]
+            runner.map(functools.partial(update, panel, moved, order[moved]), [slice(0, start), *to_come])
             bar.reach(count**3 - (count - panel.stop) ** 3)
     return pivots
 

@@ -51,9 +51,8 @@ def _spectral_radius(size: int, action: Action) -> float:
         diagonal.append(vector @ vectors[step])
         for _ in range(2):  # once more removes the rounding of the first pass
             vector -= (known @ vector) @ known
-        radii.append(
-            abs(scipy.linalg.eigvalsh_tridiagonal(diagonal, beside) if step else np.array(diagonal)).max()
-        )
+        eigenvalues = scipy.linalg.eigvalsh_tridiagonal(diagonal, beside) if step else np.array(diagonal)
+        radii.append(abs(eigenvalues).max())
         beside.append(length := scipy.linalg.norm(vector))
         if min(length, radii[-1] - radii[-5]) <= _CONVERGED * radii[-1]:
             break
@@ -74,6 +73,5 @@ def dense_condition(matrix: Floats, runner: Runner, *, symmetric: bool = False) 
     def solve(x: Floats) -> Floats:
         return lu_solve(matrix, pivots, x if symmetric else lu_solve(matrix, pivots, x, transposed=True))
 
-    return (
-        float((largest * _spectral_radius(size, solve)) ** (1 if symmetric else 0.5)) if largest else np.inf
-    )
+    power = 1 if symmetric else 0.5
+    return float((largest * _spectral_radius(size, solve)) ** power) if largest else np.inf

@@ -80,10 +80,9 @@ class WeightMatrices:
         for start in range(0, len(targets), _BLOCK):
             rows = slice(start, start + _BLOCK)
             block = np.asarray(targets[rows], np.float64)
-            unknown = (
-                np.empty(0, int) if all_finite(block) else np.flatnonzero(~np.isfinite(block).all(axis=1))
-            )
-            if len(unknown):
+            unknown = np.empty(0, int)
+            if not all_finite(block):
+                unknown = np.flatnonzero(~np.isfinite(block).all(axis=1))
                 block = block.copy()
                 block[unknown] = self._sites.points[0]
             is_inexact[rows] = self._fill(block, operator.at(rows), indices[:, rows], entries[:, rows])

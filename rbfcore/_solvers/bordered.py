@@ -64,9 +64,8 @@ class BorderedSystem:
             units = np.eye(len(self.matrix), part.stop - part.start, -part.start)
             return lu_solve(self.matrix, self._pivots, units)[part].diagonal().copy()
 
-        inverse = np.concatenate(
-            self._runner.chunks(diagonal, len(self._q), _UNITS_AT_ONCE, "cross-validating")
-        )
+        pieces = self._runner.chunks(diagonal, len(self._q), _UNITS_AT_ONCE, "cross-validating")
+        inverse = np.concatenate(pieces)
         inverse[is_indispensable(self._q)] = np.nan
         with np.errstate(all="ignore"):
             return kernel_part * self._sizes / inverse[:, None]

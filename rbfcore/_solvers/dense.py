@@ -89,19 +89,18 @@ class DenseSystem:
             product[part] = matrix[part] @ q
             return square
 
-        rounding = (
-            np.finfo(float).eps * sum(self._runner.chunks(fill, count, self._rows, "assembling")) ** 0.5
-        )
+        norm = sum(self._runner.chunks(fill, count, self._rows, "assembling")) ** 0.5
+        rounding = np.finfo(float).eps * norm
         if q.size:
             corner, free = self._multiply(q.T, product), count - q.shape[1]
             mean = max(abs(diagonal.sum() - corner.trace()) / free, rounding) if free else 1.0
             half = product - 0.5 * (self._multiply(q, corner) + mean * q)
             left, right = np.concatenate([q, half], axis=1), np.concatenate([half, q], axis=1).T
 
-            def subtract(part: slice) -> None:
+            def project(part: slice) -> None:
                 matrix[part] -= left[part] @ right
 
-            self._runner.chunks(subtract, count, self._rows)
+            self._runner.chunks(project, count, self._rows)
         if shift:
             diagonal += shift * rounding
 
@@ -149,11 +148,10 @@ class DenseSystem:
         return columns - self._q @ (self._q.T @ columns)
 
     def _solve(self, columns: Floats) -> Floats:
+        factor, rhs = self._matrix.T, self._project(columns)
         if self._pivots is None:
-            return self._project(
-                scipy.linalg.lapack.dpotrs(self._matrix.T, self._project(columns), lower=True)[0]
-            )
-        return self._project(lu_solve(self._matrix.T, self._pivots, self._project(columns)))
+            return self._project(scipy.linalg.lapack.dpotrs(factor, rhs, lower=True)[0])
+        return self._project(lu_solve(factor, self._pivots, rhs))
 
     def interpolate(self, values: Floats) -> Expansion:
         """Return the interpolant, once the system is factored."""

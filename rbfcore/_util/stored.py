@@ -83,7 +83,6 @@ class Stored:
 
     def indices(self, name: str, *shape: int | None, below: int, dtype: Any = np.int32) -> Indices:
         array: Indices = self._array(name, dtype, shape)
-        self.require(
-            array.size == 0 or (array.min() >= 0 and array.max() < below), f"{name!r} is out of range"
-        )
+        is_in_range = array.size == 0 or (array.min() >= 0 and array.max() < below)
+        self.require(is_in_range, f"{name!r} is out of range")
         return array

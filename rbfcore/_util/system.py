@@ -83,9 +83,8 @@ def _physical_memory() -> int:
 def granted_memory() -> int:
     """Return the bytes of memory in this machine, or in the process's control groups if that is less."""
     files = ("memory.max", "memory.limit_in_bytes")
-    limits = [
-        size for group in _control_groups("memory") for name in files for size in _numbers(group / name)
-    ]
+    paths = [group / name for group in _control_groups("memory") for name in files]
+    limits = [size for path in paths for size in _numbers(path)]
     return min([_physical_memory(), *limits])
 
 
@@ -105,9 +104,8 @@ def _cpu_quota() -> int:
     """Return the cores' worth of time that the control groups allow, rounded up."""
     cores = sys.maxsize
     for group in _control_groups("cpu"):
-        times = _numbers(group / "cpu.max") or _numbers(
-            group / "cpu.cfs_quota_us", group / "cpu.cfs_period_us"
-        )
+        in_version_1 = group / "cpu.cfs_quota_us", group / "cpu.cfs_period_us"
+        times = _numbers(group / "cpu.max") or _numbers(*in_version_1)
         if len(times) == 2 and all(times):
             cores = min(cores, math.ceil(times[0] / times[1]))
     return cores

@@ -77,15 +77,14 @@ def _last_kept(hashes: Indices) -> Any:
 
 
 def _join(dimension: int, *parts: Overview) -> Overview:
+    boxes = np.array([part.box for part in parts])
     return Overview(
         sum(part.usable for part in parts),
         sum(part.bad for part in parts),
         min(part.first_bad for part in parts),
         np.min([part.low for part in parts], axis=0),
         np.max([part.high for part in parts], axis=0),
-        np.array(
-            [np.min([part.box[0] for part in parts], axis=0), np.max([part.box[1] for part in parts], axis=0)]
-        ),
+        np.array([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)]),
         (min(part.smoothing[0] for part in parts), max(part.smoothing[1] for part in parts)),
         parts[0].stride,
         distinct(np.concatenate([part.sample for part in parts]), dimension),

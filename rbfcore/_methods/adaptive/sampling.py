@@ -90,9 +90,8 @@ def midpoint_tests(samples: Samples, nodes: Indices) -> Tests:
     places = samples.places[nodes]
     midpoints = samples.at((places[:-1] + places[1:]) // 2)
     has_room = np.diff(places[:, 0]) >= 4 * samples.finest
-    return Tests(
-        midpoints, midpoints[has_room], nodes[1:-1], np.column_stack([midpoints[:-1], midpoints[1:]])
-    )
+    beside = np.column_stack([midpoints[:-1], midpoints[1:]])
+    return Tests(midpoints, midpoints[has_room], nodes[1:-1], beside)
 
 
 def _half_steps(places: Indices) -> Indices:

@@ -58,22 +58,23 @@ class SparseNormalEquations:
 
         offset = design.offset(values)
 
-        def polynomials_and_values(
-            part: slice, kernels: scipy.sparse.csr_array, polynomials: Floats
-        ) -> Floats:
-            return np.hstack([polynomials, design.weighted(values[part] - offset, part)])
+        def rhs(part: slice) -> Floats:
+            return design.weighted(values[part] - offset, part)
 
-        products = self._transposed_times(polynomials_and_values, first + values.shape[1], runner)
+        def polynomials_and_rhs(part: slice, kernels: scipy.sparse.csr_array, polynomials: Floats) -> Floats:
+            return np.hstack([polynomials, rhs(part)])
+
+        products = self._transposed_times(polynomials_and_rhs, first + values.shape[1], runner)
         self._border = products[:, :first]
         self._coupling = self._factor.solve(self._border[first:], runner)
         schur = self._border[:first] - self._border[first:].T @ self._coupling
-        least = 1e-14 * self._border[:first].trace()
-        self._schur_inverse = scipy.linalg.pinvh(schur, atol=least) if first else schur
+        rounding = 1e-14 * self._border[:first].trace()
+        self._schur_inverse = scipy.linalg.pinvh(schur, atol=rounding) if first else schur
         solution = self._solve(products[:, first:], runner)
 
         def residuals(part: slice, kernels: scipy.sparse.csr_array, polynomials: Floats) -> Floats:
             fitted = kernels @ solution[first:] + polynomials @ solution[:first]
-            return np.asarray(design.weighted(values[part] - offset, part) - fitted)
+            return np.asarray(rhs(part) - fitted)
 
         for _ in range(_REFINEMENTS):
             solution += self._solve(self._transposed_times(residuals, values.shape[1], runner), runner)

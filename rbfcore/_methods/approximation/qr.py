@@ -111,11 +111,9 @@ class DenseQR:
     def most_significant(self, count: int) -> Indices:
         """Return the `count` centers left by dropping, in turn, the one whose loss raises the residual least."""
         first = self._design.polynomials
-        corner = self._factor[first:, first:]
+        corner = self._factor[first:, first:] / abs(self._factor[first:, first:]).max()
         # The coefficients' covariance is inverse @ inverse.T; fixing one at 0 projects its row out.
-        inverse = scipy.linalg.solve_triangular(
-            corner / abs(corner).max(), np.eye(len(corner)), check_finite=False
-        )
+        inverse = scipy.linalg.solve_triangular(corner, np.eye(len(corner)), check_finite=False)
         coefficients = self.expansion.kernel_part / (abs(self.expansion.kernel_part).max() or 1.0)
         left = np.ones(len(corner), bool)
         for _ in range(len(corner) - count):

@@ -61,9 +61,8 @@ class CompactProblem:
             weights = self._weights()
             # The constant term takes a typical value, so that a large offset costs no digits.
             offset = self.values[weights.argmax()] if q.size else 0.0
-            fitted, of_fitted = q, to_monomials
-            if q.size and weights.min() < 1:
-                fitted, of_fitted = weighted_terms(q, to_monomials, weights)
+            is_weighted = q.size and weights.min() < 1
+            fitted, of_fitted = weighted_terms(q, to_monomials, weights) if is_weighted else (q, to_monomials)
             trend = fitted.T @ (weights * (self.values - offset))
             rest = self.values - offset - fitted @ trend / weights
             polynomial = of_fitted @ trend

@@ -67,9 +67,8 @@ class CompactBasis:
         members, entries = np.empty(offsets[-1], np.int32), np.empty(offsets[-1])
         balls.fill(targets, members, entries)
         self.space.radial(entries)
-        return scipy.sparse.csr_array(
-            (entries, members, offsets.astype(np.int32)), (len(targets), len(self.tree.points))
-        )
+        shape = len(targets), len(self.tree.points)
+        return scipy.sparse.csr_array((entries, members, offsets.astype(np.int32)), shape)
 
     def add(self, coefficients: Floats, targets: Floats, partials: Indices, out: Floats) -> None:
         """Add the partial derivatives of a sum of the kernels to `out`, on this thread."""
@@ -113,9 +112,8 @@ class CompactSystem:
 
     def _plan(self) -> SparseCholesky:
         require_memory(24 * self.nonzeros, self._job, _HINT)
-        return SparseCholesky(
-            scipy.sparse.vstack(self._matrix.blocks, "csr"), self._basis.tree.points, self._runner
-        )
+        whole = scipy.sparse.vstack(self._matrix.blocks, "csr")
+        return SparseCholesky(whole, self._basis.tree.points, self._runner)
 
     def _factorise(self, plan: SparseCholesky) -> SparseCholesky:
         if not any(plan.factor(self._runner, self._job, _HINT, shift) for shift in _SHIFTS):
@@ -153,17 +151,16 @@ class CompactSystem:
             entries = ((members == own) - weights) / np.sqrt(np.maximum(variance, 1e-14))[:, None]
             kept = earlier | (members == own)
             offsets = np.cumsum(np.append(0, kept.sum(axis=1)), dtype=np.int32)
-            return scipy.sparse.csr_array(
-                (entries[kept], members[kept], offsets), (len(own), len(tree.points))
-            )
+            shape = len(own), len(tree.points)
+            return scipy.sparse.csr_array((entries[kept], members[kept], offsets), shape)
 
         whole = scipy.sparse.vstack(self._runner.chunks(block, len(tree.points), 2048, "preparing"), "csr")
-        starts = range(0, len(tree.points), step := 2 * _BLOCK_ENTRIES // _NEIGHBORS)
-        lower, upper = (
-            _Blocks([half[start : start + step] for start in starts], self._runner)
-            for half in (whole, whole.T.tocsr())
-        )
-        return lower, upper
+        step = 2 * _BLOCK_ENTRIES // _NEIGHBORS
+
+        def in_blocks(half: scipy.sparse.csr_array) -> _Blocks:
+            return _Blocks([half[top : top + step] for top in range(0, len(tree.points), step)], self._runner)
+
+        return in_blocks(whole), in_blocks(whole.T.tocsr())
 
     def _iterate(self, rhs: Floats, tolerance: float, out: Floats) -> bool:
         """Run preconditioned conjugate gradients into `out`, and say whether they converged."""

@@ -83,8 +83,7 @@ class ImplicitSystem:
 
         runner.chunks(solve, len(points), chunk_size(self.kernel, self.layout.largest_domain), "solving")
         offsets = domains.offsets.astype(np.int32) if len(weights) < 2**31 else domains.offsets
-        shape = len(points), len(systems.points)
-        return scipy.sparse.csr_array((weights, domains.members, offsets), shape=shape)
+        return scipy.sparse.csr_array((weights, domains.members, offsets), (len(points), len(systems.points)))
 
     def _solve(self, runner: Runner) -> Comparison:
         layout, matrix, rhs = self.layout, self.matrix, self.rhs
