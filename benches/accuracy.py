@@ -132,7 +132,7 @@ def main() -> int:
     changes = tuple(
         (name, ast.literal_eval(value)) for name, value in (text.split("=") for text in arguments.set)
     )
-    known, scores, jobs, reads = {} if arguments.peers else dict(peers), {}, [], []
+    known, scores, jobs, reads = {} if arguments.peers or arguments.seed else dict(peers), {}, [], []
     with ProcessPoolExecutor() as pool:
         for mode in [arguments.mode] if arguments.mode else MODES:
             some = [Job(key, mode, known.get(key), arguments.seed, folders, changes) for key in keys]

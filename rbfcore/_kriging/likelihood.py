@@ -59,8 +59,8 @@ def draw_pool(count: int) -> Indices:
 def draw_blocks(points: Floats) -> Indices:
     """Return the (blocks, size) members of a pool's blocks: all of it, or neighbours among ever more of its points."""
     count, dimension = points.shape
-    size = min(tuning.BLOCK_SIZE * max(dimension, 2), tuning.LARGEST_BLOCK)
-    if count <= min(3 * size, 2 * tuning.LARGEST_BLOCK):
+    size = min(tuning.BLOCK_SIZE * max(dimension, 2), tuning.ALL_AT_ONCE)
+    if count <= min(3 * size, 2 * tuning.ALL_AT_ONCE):
         return np.arange(count)[None]
     blocks = max(min(count, tuning.SAMPLED) // size, 8)
     # Half the blocks are even in scale, and half as the points come, which is mostly at the finest scale.

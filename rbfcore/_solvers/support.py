@@ -9,10 +9,8 @@ With ρ the probes' distance from the data and L the data's slope nearby, Lρ is
    spans, which may be only a few. And the fit must be within a few Lρ of the nearest value.
 2. It is confirmed. With s′ the next rougher fit, ‖s − s′‖ ‖s − t‖ must be less than ‖t − l‖², which stands for the
    error of those two: the farther s is from t, the better s′ must agree with it. Or else ‖s − s′‖ must be well
-   below ‖s − t‖, and within a few ‖t − l‖, since two wild fits may be alike by chance.
-   Nor may ‖s − s′‖ be many times ‖s′ − t‖, which would show the ladder diverging.
-   This is the quasi-optimality rule of regularisation theory (Tikhonov and Glasko, 1965). And s must be within a
-   few Lρ of l, unless s and t all but coincide, as they do on a plane.
+   below ‖s − t‖. This is the quasi-optimality rule of regularisation theory (Tikhonov and Glasko, 1965). And s must
+   be within a few Lρ of l.
 
 The first test needs no second fit, and settles nearly all balls on smooth data.
 """
@@ -204,35 +202,27 @@ class Judge:
             return passes
         fits = [fitted[rows], self._probe(splines[1], owners[rows], probes[rows])[0]]
         close = np.full((len(rows), 1), tuning.GUARD_CLOSE)
-        if not splines[
-            1
-        ].kernel.is_spline:  # near the data, a smooth kernel is trusted unless its narrower kin objects
+        # Near the data, a smooth kernel is trusted unless its narrower kin objects.
+        if not splines[1].kernel.is_spline:
             close[reach[rows] <= 3 * spacing[rows]] = 1
         is_open = ~(_norm(fits[0] - fits[1]) <= close * change[rows]).all(axis=1)
         if len(rows := rows[is_open]):
             fits = [each[is_open] for each in fits]
             fits += [self._probe(each, owners[rows], probes[rows])[0] for each in splines[2:]]
             holds_data = np.linalg.norm(centers - nearest, axis=1) < 0.8 * radii
-            floor = tuning.GUARD_FLOOR[self._sites.tree.is_surface and not is_strict] * change[rows]
-            passes[:-1, rows] = _confirmed(fits, change[rows], floor, holds_data[rows])
+            passes[:-1, rows] = _confirmed(fits, change[rows], holds_data[rows])
         return passes
 
 
-def _confirmed(fits: list[Floats], change: Floats, floor: Floats, holds_data: Mask) -> Mask:
+def _confirmed(fits: list[Floats], change: Floats, holds_data: Mask) -> Mask:
     """Return which of a ladder's fits, the linear spline aside, the others confirm in each ball."""
     plate, linear = fits[-2:]
-    error, found = _norm(plate - linear) + floor, []
+    error, found = _norm(plate - linear) + tuning.GUARD_FLOOR * change, []
     allowed = np.where(holds_data[:, None], *tuning.GUARD_AGREEMENT) * error**2
-    # A slope that the data leave open fools every fit but the linear spline, though each in its own way.
-    are_alike = (_norm(fits[0] - plate) <= tuning.GUARD_ALIKE * error) & (len(fits) > 2)
     for fitted, rougher in itertools.pairwise(fits):
         correction, distance = _norm(fitted - rougher), _norm(fitted - plate)
-        is_bounded = are_alike | (_norm(fitted - linear) <= tuning.GUARD_STRAY * change)
-        has_converged = correction <= np.minimum(
-            tuning.GUARD_CONVERGED * distance, tuning.GUARD_APART * error
-        )
-        agrees = (correction * distance <= allowed) | has_converged
-        if fitted is not plate and rougher is not plate:
-            agrees &= correction <= tuning.GUARD_GROWTH * _norm(rougher - plate) + floor
+        agrees = (correction * distance <= allowed) | (correction <= tuning.GUARD_CONVERGED * distance)
+        # A slope that the data leave open fools every fit but the linear spline, though each in its own way.
+        is_bounded = _norm(fitted - linear) <= tuning.GUARD_STRAY * change
         found.append((is_bounded & agrees).all(axis=1))
     return np.array(found)

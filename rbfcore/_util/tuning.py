@@ -25,7 +25,7 @@ GUARD_APART = 4.5  # of ‖t − l‖, for that test; rounded values in one dens
 GUARD_GROWTH = 4.0  # of ‖s′ − t‖; rounded values in one dense cluster, and a sphere
 # Of Lρ: added to differences between the rough fits, which may vanish by chance. It is larger across a surface,
 # where no fit knows the slope. A dense cluster set the first, and a sphere the second.
-GUARD_FLOOR = 3e-3, 0.1
+GUARD_FLOOR = 3e-3
 GUARD_CLOSE = 0.01  # of Lρ: so close to s′, s needs no more fits to confirm it; the cost of the cube's edges
 # in the gaps and on the data, by which a kernel is judged as a whole; its share of `defaults`
 SUPPORT_BALLS = 31

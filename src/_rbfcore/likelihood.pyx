@@ -1,4 +1,4 @@
-"""The objective of rbfcore/_selection/likelihood.py, and Newton's method on it. src/lanes/likelihood.h does one block.
+"""The objective of rbfcore/_kriging/likelihood.py, and Newton's method on it. src/lanes/likelihood.h does one block.
 
 A step S multiplies the matrix A by exp(S). Its parameters are the entries of S for some pairs of axes, the diagonal
 first, and then the change in the logarithm of the nugget.

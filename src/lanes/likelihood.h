@@ -1,4 +1,4 @@
-/* The restricted likelihood of one block of points, its gradient and its information. rbfcore/_selection/likelihood.py
+/* The restricted likelihood of one block of points, its gradient and its information. rbfcore/_kriging/likelihood.py
  * has the objective.
  *
  * The first value is taken from all, which removes the unknown mean. With K = L L^T the covariance of those contrasts,

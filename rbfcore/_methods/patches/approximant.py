@@ -82,7 +82,7 @@ class Patches(Guardable):
             default = 3 * default // 2  # a kernel with every derivative gains most from more points
         far = far_count(dimension)
         is_plain = choice.is_guarded and choice.neighbors is None and sites.smoothing is None and degree <= 2
-        if is_plain and len(sites) >= tuning.SURFACE_FROM and sites.tree.is_surface:
+        if is_plain and sites.tree.is_surface:
             default, far = tuning.SURFACE_PATCH
         size = resolve_neighbors(choice.neighbors, default, len(sites))
         degree = resolve_degree(kernel, degree, dimension, size)
@@ -169,10 +169,6 @@ class Patches(Guardable):
         limit = tuning.GUARD_ROUGH[0] * tuning.GUARD_ROUGH[1] ** (power - 3)
         sizes = np.diff(domains.offsets)
         is_filled = (layout.size <= sizes) & (sizes <= layout.capacity) & (layout.size < len(sites))
-        if self.kernel.spline_power <= 3 and sites.tree.is_surface:
-            # Beside a surface, any fit errs by the unknown slope across it, and the cubic's was judged as a whole.
-            radii, (farthest, limit) = layout.cover.radii, tuning.SURFACE_UNGUARDED
-            is_filled = (radii > 0) & (radii <= farthest * np.median(radii[layout.strengths > 0.25]))
 
         def is_smooth(part: slice) -> Mask:
             sigma, variation = process_deviation(
