@@ -104,9 +104,8 @@ def unwrap(given: Any, name: str) -> Contents:
         given = given.compute()
     if _offers(given, "sidereal_time"):  # astropy's Time
         given = given.utc.datetime64
-    dtype: Any = getattr(
-        given, "type" if _offers(given, "to_pylist") else "dtype", None
-    )  # Arrow's, or another's
+    # Arrow's, or another's.
+    dtype: Any = getattr(given, "type" if _offers(given, "to_pylist") else "dtype", None)
     zone = getattr(dtype, "tz", getattr(dtype, "time_zone", None))
     try:
         # pandas would make an object of each date that has a zone.

@@ -168,9 +168,8 @@ class Tree:
         if self.points.shape[1] != 3 or len(self.points) < 200:
             return False
         distances = self.nearest_with_distances(self.points[self.sample(127)], 33)[1]
-        return bool(
-            1.78 < np.median(distances[:, 32] / distances[:, 8]) < 2.5
-        )  # 1.59 in a volume, 4 on a curve
+        # 1.59 in a volume, 4 on a curve.
+        return bool(1.78 < np.median(distances[:, 32] / distances[:, 8]) < 2.5)
 
     @functools.cached_property
     def fills_space(self) -> bool:
@@ -195,9 +194,8 @@ def is_curve(points: Floats) -> bool:
     distances = np.linalg.norm(points[:, None] - points, axis=2)
     reach, via = distances[0].copy(), np.zeros(len(points), int)
     is_joined, degrees, edges = np.arange(len(points)) == 0, np.zeros(len(points), int), []
-    while (
-        not is_joined.all() and degrees.max() <= 2
-    ):  # Prim's algorithm, which most data end within a few steps
+    # Prim's algorithm, which most data end within a few steps.
+    while not is_joined.all() and degrees.max() <= 2:
         new = int(np.where(is_joined, np.inf, reach).argmin())
         edges.append(reach[new])
         is_joined[new] = True
