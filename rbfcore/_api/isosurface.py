@@ -153,17 +153,16 @@ def level_set(model: Model, level: Any, spacing: Any, region: Any, max_distance:
 
     with runner.bar("meshing", expected + 1) as bar:
         fine.start_from(coarse)
-        beside = fine.start_around(tree.points[((low <= tree.points) & (tree.points <= high)).all(axis=1)])
+        fine.start_around(tree.points)
         for count in fine.follow():
             cells = max(count, expected)  # the coarse look may have missed much
             require_memory(_BYTES_A_CELL * cells, f"a mesh of {2 * cells:.2g} faces", "use a wider spacing")
             bar.reach(min(count, expected))
-        missed = fine.missed(beside)
-        if len(missed) and scan is None:
-            fine.catch_pieces_at(missed)
-        elif len(missed):
+        if len(fine.missed) and scan is None:
+            fine.catch_missed()
+        elif len(fine.missed):
             fault = f"the mesh lacks parts of the scan that are thinner than its spacing of {fine.steps.max():.3g}"
-            warn(f"{fault}, as at {missed[0].round(10).tolist()}; to find them, use a finer spacing")
+            warn(f"{fault}, as at {fine.missed[0].round(10).tolist()}; to find them, use a finer spacing")
         vertices, faces = fine.mesh()
     if reach is None:
         return vertices, faces

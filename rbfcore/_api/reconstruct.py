@@ -19,7 +19,7 @@ from rbfcore._geometry import scans
 from rbfcore._geometry.tree import Tree
 from rbfcore._model.context import Context
 from rbfcore._model.model import Model
-from rbfcore._util.arrays import Floats
+from rbfcore._util.arrays import Floats, Mask
 from rbfcore._util.log_search import minimize_or_zero
 from rbfcore._util.parallel import ALONE, Runner
 from rbfcore.kernels import Polyharmonic
@@ -46,7 +46,7 @@ def reconstruct(points: ArrayLike, *, normals: ArrayLike | None = None, smoothin
     Returns
     -------
     Model
-        Its `centers` are the points, and further places on both sides of the surface.
+        Its `centers` are the points that were used, and further places on both sides of the surface.
 
     See Also
     --------
@@ -56,8 +56,9 @@ def reconstruct(points: ArrayLike, *, normals: ArrayLike | None = None, smoothin
     -----
     A cubic spline is fitted to the value 0 at each point p, and to ±h at p ± h n, where n is the unit normal
     and h is a part of the local spacing [1]_. Sparse samples farther out keep the sign right away from the
-    surface. Missing normals come from the plane of each point's neighbours [2]_. Where the points are denser
-    than their noise can resolve, near ones are averaged first.
+    surface. Missing normals come from the plane of each point's neighbours [2]_. Stray points, which float
+    several spacings off the surface, are left out. Where the points are denser than their noise can resolve,
+    near ones are averaged first.
 
     References
     ----------
@@ -80,12 +81,6 @@ def reconstruct(points: ArrayLike, *, normals: ArrayLike | None = None, smoothin
     return model_of_scan(points, normals, smoothing, Runner())
 
 
-def _unit(vectors: Floats) -> Floats:
-    """Return the rows at length 1, with zeros for those that have no direction."""
-    with np.errstate(invalid="ignore"):
-        return np.nan_to_num(vectors / np.hypot.reduce(vectors, axis=1, keepdims=True), posinf=0, neginf=0)
-
-
 def _spline(places: Floats, distances: Floats, smoothing: Any, runner: Runner) -> Model:
     request = Request(Polyharmonic(3), neighbors=None if smoothing else _PATCH, outliers="keep")
     data = read_data(places, distances, smoothing=smoothing)
@@ -98,14 +93,15 @@ def _best_smoothing(tree: Tree, near: list[Floats], spacing: float, runner: Runn
     """Hold out a sixth of a few blocks of points. A point goes out with its offset, which shares its error."""
     places, distances, feet = near
     blocks = tree.nearest(tree.points[tree.sample(16)], min(100, len(tree.points)))
-    splits = [(np.isin(feet, np.delete(block, np.s_[::6])), np.isin(feet, block[::6])) for block in blocks]
+    splits = [(np.isin(feet, np.delete(block, np.s_[::6])), tree.points[block[::6]]) for block in blocks]
+
+    def miss(amount: float, kept: Mask, held: Floats) -> float:
+        """Return the mean distance from the surface, f / ‖∇f‖. By f alone, a fit would gain from being flat."""
+        model = _spline(places[kept], distances[kept], amount, ALONE)
+        return float(np.mean(abs(model(held)) / np.linalg.norm(model.gradient(held), axis=1)))
 
     def score(amount: float) -> float:
-        misses = [
-            _spline(places[kept], distances[kept], amount, ALONE)(places[held]) - distances[held]
-            for kept, held in splits
-        ]
-        return float(np.log(np.mean((np.concatenate(misses) / spacing) ** 2) + 1e-30))
+        return float(np.log(sum(miss(amount, *split) for split in splits) / spacing + 1e-12))
 
     return minimize_or_zero(score, 1e-3 * spacing**3, 1e3 * spacing**3, 5, runner)
 
@@ -115,7 +111,7 @@ def _read_normals(normals: Any, shape: tuple[int, ...]) -> Floats:
     vectors, mask = as_numbers(np.zeros(shape) if normals is None else read_axes(normals)[0], "normals")
     if vectors.shape != shape:
         raise ValueError(f"normals must have the shape of the points, {shape}, not {vectors.shape}")
-    return _unit(np.where(False if mask is None else mask, np.nan, vectors.astype(float)))
+    return scans.unit(np.where(False if mask is None else mask, np.nan, vectors.astype(float)))
 
 
 def model_of_scan(points: Any, normals: Any, smoothing: Any, runner: Runner) -> Model:
@@ -131,9 +127,11 @@ def model_of_scan(points: Any, normals: Any, smoothing: Any, runner: Runner) -> 
         raise ValueError("a surface needs points that do not all lie on one line")
     with runner.clock("reconstructing"):
         sites = gather_sites(data, runner, noisy=True)  # repeated points share the mean of their normals
-        tree, given = scans.resolved(sites.tree, _unit(sites.values), runner)
+        tree, given = scans.without_strays(sites.tree, scans.unit(sites.values), runner)
+        tree, given = scans.resolved(tree, given, runner)
         outward, spacings = scans.oriented_normals(tree, given, runner)
-        near, far = scans.near_samples(tree, outward, spacings), scans.far_samples(tree, outward, spacings)
+        near = scans.near_samples(tree, outward, spacings)
+        far = scans.far_samples(tree, outward, spacings, runner)
         if is_auto(smoothing):
             smoothing = _best_smoothing(tree, near, float(np.median(spacings)), runner)
         model = _spline(np.vstack([near[0], far[0]]), np.append(near[1], far[1]), smoothing, runner)

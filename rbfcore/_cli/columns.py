@@ -362,7 +362,7 @@ def scan_columns(roles: Roles, coords: Sequence[str]) -> Chosen:
     others = [column for column in roles.numeric if column not in axes]
     if table.has_header:
         normals = [column for column in others if _NORMAL.match(table.names[column])]
-        return axes, normals if len(normals) == 3 else []
+        return axes, sorted(normals, key=lambda c: table.names[c].lower()) if len(normals) == 3 else []
     sample = table.only(sampled_rows(len(table.lines)))
     for three in zip(others, others[1:], others[2:], strict=False):
         if np.mean(abs(np.linalg.norm(sample.read(three), axis=1) - 1) < 0.02) > 0.5:

@@ -18,10 +18,18 @@ from rbfcore._util.parallel import Runner
 _NEIGHBORS = 14  # fewer lose to noise, and more reach across thin parts
 _SHEET = 0.1  # a sheet's least variance is below this share of the next, and that is above it of the largest
 _BLURRED, _CLEAR = 0.5, 0.2  # averaging starts and stops at these shares of neighbourhoods that are no sheets
+_AVERAGED = 6  # the points in each mean; fewer leave more noise, and more shrink what is curved
+_STEEP = 0.7  # the sine of the least angle at which a stray stands above a sheet
 _MAJORITY = 0.8  # by which a piece's given normals must agree, to say which side is outside
 _LIFT = 0.2  # a bias upwards, which decides for open ground, since that encloses no volume
 _INVERTED = 0.55  # the error in the winding number at which a normal is turned over
 _TOO_CLOSE, _OFFSET = 0.15, 0.3  # in spacings; a larger offset rounds off small features
+
+
+def unit(vectors: Floats) -> Floats:
+    """Return the rows at length 1, with zeros for those that have no direction."""
+    with np.errstate(invalid="ignore"):
+        return np.nan_to_num(vectors / np.hypot.reduce(vectors, axis=1, keepdims=True), posinf=0, neginf=0)
 
 
 def _means_by(groups: Indices, table: Floats) -> Floats:
@@ -35,6 +43,22 @@ def _planes(tree: Tree, given: Floats, positions: Indices | slice) -> tuple[Indi
     return members, variances.clip(0), directions[:, :, 0]
 
 
+def without_strays(tree: Tree, given: Floats, runner: Runner) -> tuple[Tree, Floats]:
+    """Leave out the points that float above a sheet of much denser ones, as dust and reflections do."""
+    for _ in range(3):  # one stray can hide another
+        members, distances = tree.nearest_with_distances(tree.points, min(_NEIGHBORS, len(given)))
+        reaches = distances[:, -1][members].clip(np.median(distances[:, -1]))  # fine detail sets no standard
+        lonely = np.flatnonzero(distances[:, 2] > 1.5 * reaches.min(axis=1))  # a pair of strays is lonely too
+        densest = members[lonely, reaches[lonely].argmin(axis=1)]
+        rises = unit(tree.points[lonely] - tree.points[densest]) * _planes(tree, given, densest)[2]
+        strays = lonely[abs(rises.sum(axis=1)) > _STEEP]  # the others only continue the sheet more sparsely
+        if len(strays) == 0:
+            break
+        tree = Tree(np.delete(tree.points, strays, axis=0), runner)
+        given = np.delete(given, strays, axis=0)[tree.order]
+    return tree, given
+
+
 def resolved(tree: Tree, given: Floats, runner: Runner) -> tuple[Tree, Floats]:
     """Average near points, as long as noise or scan lines make their neighbours blobs or lines and not sheets."""
     fewer, theirs, allowed = tree, given, _BLURRED
@@ -43,11 +67,11 @@ def resolved(tree: Tree, given: Floats, runner: Runner) -> tuple[Tree, Floats]:
         if np.mean((across > _SHEET * narrow) | (narrow < _SHEET * wide)) <= allowed:
             return fewer, theirs
         kept = thinned(fewer, len(theirs) // 2, runner)
-        seeds = Tree(fewer.points[kept], runner)
-        owners, leading = seeds.nearest(fewer.points, 1)[:, 0], theirs[kept[seeds.order]]
-        is_alike = (theirs * leading[owners]).sum(axis=1) >= 0  # the two sides of a wall stay apart
-        fewer = Tree(_means_by(owners[is_alike], fewer.points[is_alike]), runner)
-        theirs, allowed = leading[fewer.order], _CLEAR
+        members = fewer.nearest(fewer.points[kept], _AVERAGED)
+        # The two sides of a wall stay apart.
+        is_alike = (theirs[members] * theirs[kept, None]).sum(axis=2) >= 0
+        fewer = Tree(np.mean(fewer.points[members], axis=1, where=is_alike[:, :, None]), runner)
+        theirs, allowed = theirs[kept[fewer.order]], _CLEAR
     return tree, given  # it was no blur, but features that are small at any scale
 
 
@@ -93,20 +117,29 @@ def near_samples(tree: Tree, normals: Floats, spacings: Floats) -> list[Floats]:
     return [np.concatenate(parts) for parts in zip(*found, strict=True)]
 
 
-def far_samples(tree: Tree, normals: Floats, spacings: Floats) -> tuple[Floats, Floats]:
+def _distinct(cells: Indices) -> Indices:
+    """Sorting one number for each row is many times quicker than sorting the rows."""
+    return cells[np.unique(cells @ [1, 2**21, 2**42], return_index=True)[1]]
+
+
+def far_samples(tree: Tree, normals: Floats, spacings: Floats, runner: Runner) -> tuple[Floats, Floats]:
     """Return the middles of ever larger cells around the surface, and their signed distances."""
     winding = Winding(tree.nodes, normals * spacings[:, None] ** 2)
     on_surface = np.median(winding.numbers(tree.points[tree.sample(1000)]))  # from 0 if flat to 1/2 if closed
-    width, ring = 6 * np.median(spacings), np.argwhere(np.ones((3, 3, 3))) - 1
+    width, ring = 3 * np.median(spacings), np.argwhere(np.ones((3, 3, 3))) - 1
     found: list[tuple[Floats, Floats]] = []
-    cells = (tree.points - tree.low) // width
-    while not found or width < (tree.high - tree.low).max():
-        cells = np.unique(cells, axis=0)
-        places = tree.low + (np.unique((cells[:, None] + ring).reshape(-1, 3), axis=0) + 0.5) * width
-        nearest, distances = tree.nearest_with_distances(places, 1)
-        side, distances = on_surface - winding.numbers(places), distances[:, 0]
+    cells = ((tree.points - tree.low) // width).astype(np.int64)
+    while len(found) < 2 or width < (tree.high - tree.low).max():
+        cells = _distinct(cells)
+        places = tree.low + (_distinct((cells[:, None] + ring).reshape(-1, 3)) + 0.5) * width
+        side = on_surface - np.concatenate(runner.map(winding.numbers, np.array_split(places, 8)))
+        nearest = tree.nearest(places, 1)[:, 0]
+        offsets = places - tree.points[nearest]
+        distances = np.copysign(np.linalg.norm(offsets, axis=1), side)
         # In a hole the side is in doubt, and the spline is left to fill it.
-        is_sure = (abs(side) > 0.25) & (distances > np.maximum(0.4 * width, 2 * spacings[nearest[:, 0]]))
-        found.append((places[is_sure], np.copysign(distances, side)[is_sure]))
+        is_used = (abs(side) > 0.25) & (abs(distances) > np.maximum(0.4 * width, 2 * spacings[nearest]))
+        if not found:  # the smallest cells are many, and are needed only where the nearest normal misleads
+            is_used &= side * (offsets * normals[nearest]).sum(axis=1) < 0.5 * side * distances
+        found.append((places[is_used], distances[is_used]))
         cells, width = cells // 2, 2 * width
     return np.vstack([places for places, _ in found]), np.concatenate([values for _, values in found])

@@ -8,8 +8,8 @@ Corner c of a cell lies at the offsets (c & 1, c >> 1 & 1, c >> 2), and edge 3c 
 There is no table of cases. The level curves on a cell's faces join into rings, and each ring is filled with
 triangles. Two cells draw the same curves on the face between them, so the mesh has no cracks.
 
-scikit-image's marching cubes is not used because it takes whole blocks of values. Blocks of 4³ cells around a sphere
-hold 4 cells for each vertex and need welding afterwards, and its vertices have single precision.
+scikit-image's marching cubes needs whole blocks of values. On the Stanford bunny it took 6 times as long with a full
+grid, and 1.4 times as long with blocks of 4³ cells, even when it was told which blocks the surface crosses.
 """
 
 import numpy as np
@@ -74,10 +74,11 @@ cdef class Marcher:
     """
 
     cdef Node *nodes  # a hash table with linear probing, at most half full
-    cdef Py_ssize_t room, node_count
-    cdef object memory, function, low, counts, moved_keys, moved_places
+    cdef Py_ssize_t room, node_count, cell_count
+    cdef object memory, function, low, high, counts, points, moved_keys, moved_places
     cdef list seeds, crossed
     cdef readonly object steps
+    cdef readonly object missed  # the points that lie in pieces too small to hold a node
     cdef readonly bint is_open  # whether the surface has met the lattice's boundary
 
     def __init__(self, function, low, high, steps):
@@ -87,6 +88,7 @@ cdef class Marcher:
         self.function, self.low, self.steps = function, low, (high - low) / self.counts
         self.seeds, self.crossed = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
         self.moved_keys, self.moved_places = np.empty(0, np.int64), np.empty((0, 3))
+        self.high, self.points, self.missed = high, np.empty((0, 3)), np.empty((0, 3))
         self._grow(1024)
 
     cdef inline Node *_find(self, int64_t key) noexcept nogil:
@@ -167,7 +169,11 @@ cdef class Marcher:
         self._bisect(self._nearest(coarse._places(starts)), self._nearest(coarse._places(starts + along)))
 
     def start_around(self, points):
-        """Start from the surfaces that enclose some points, and return those that have one within their cell.
+        """Also find the surfaces that enclose some points. Those beyond the lattice are passed over."""
+        self.points = points[((self.low <= points) & (points <= self.high)).all(axis=1)]
+
+    cdef _walk(self, points):
+        """Seed the surfaces that enclose some points, and return those that have one within their cell.
 
         A walk leaves each point in strides that double. Walks merge as they go, so the longer strides are few.
         """
@@ -189,27 +195,26 @@ cdef class Marcher:
             self._bisect(starts, keys)
         return beside
 
-    cdef bint _has_mesh_near(self, int64_t key) noexcept nogil:
-        cdef int64_t reach, i, j, k
-        for reach in range(1, NEAR + 1):
-            for i in range(-reach, reach):
-                for j in range(-reach, reach):
-                    for k in range(-reach, reach):
-                        if self._find(key + i + j * (1 << BITS) + k * (<int64_t>1 << 2 * BITS)).state == CROSSED:
-                            return True
+    cdef bint _has_mesh_near(self, int64_t key, int cells) noexcept nogil:
+        cdef int64_t i, j, k
+        for i in range(-cells, cells):
+            for j in range(-cells, cells):
+                for k in range(-cells, cells):
+                    if self._find(key + i + j * (1 << BITS) + k * (<int64_t>1 << 2 * BITS)).state == CROSSED:
+                        return True
         return False
 
-    def missed(self, points):
-        """Return those of some points that have no crossed cell near them."""
+    cdef _far_from_mesh(self, points, int cells):
         cdef int64_t[::1] keys = self._nearest(points)
-        cdef uint8_t[::1] is_missed = np.empty(keys.shape[0], np.uint8)
+        cdef uint8_t[::1] is_far = np.empty(keys.shape[0], np.uint8)
         cdef Py_ssize_t i
         for i in range(keys.shape[0]):
-            is_missed[i] = not self._has_mesh_near(keys[i])
-        return points[np.asarray(is_missed).view(bool)]
+            is_far[i] = not self._has_mesh_near(keys[i], cells)
+        return points[np.asarray(is_far).view(bool)]
 
-    def catch_pieces_at(self, points):
-        """Find pieces that lie between the nodes, by moving a node to each of some missed points."""
+    def catch_missed(self):
+        """Find the pieces that lie between the nodes, by moving a node to each missed point."""
+        points = self.missed
         keys = _keys(np.rint((points - self.low) / self.steps).clip(1, self.counts - 1))
         self._are_above(keys)
         values, at_nodes = self.function(points), np.array([self._find(key).value for key in keys])
@@ -222,15 +227,23 @@ cdef class Marcher:
         self._seed((_indices(self.moved_keys)[:, None] - np.argwhere(np.ones((2, 2, 2)))).reshape(-1, 3))
         for key in self.seeds[len(self.seeds) - 1]:
             self._find(key).state = FREE
-        list(self.follow())
+        list(self._waves())
 
     def follow(self):
-        """Find the crossed cells that the starts lead to, in waves. Yield their number after each."""
-        cells, count, self.seeds = np.concatenate(self.seeds), 0, []
+        """Find the crossed cells that the starts lead to, and yield their number from time to time."""
+        yield from self._waves()
+        # The large pieces are known by now, so the points on them need no walk.
+        if len(points := self._far_from_mesh(self.points, 1)):
+            beside = self._walk(points)
+            yield from self._waves()
+            self.missed = self._far_from_mesh(beside, NEAR)
+
+    def _waves(self):
+        cells, self.seeds = np.concatenate(self.seeds), []
         while len(cells):
             cells = self._cross(self._enter(cells))
-            count += len(self.crossed[len(self.crossed) - 1])
-            yield count
+            self.cell_count += len(self.crossed[len(self.crossed) - 1])
+            yield self.cell_count
 
     cdef _enter(self, int64_t[::1] cells):
         """Return the cells that are new, once the values at their corners are known."""

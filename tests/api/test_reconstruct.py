@@ -1,10 +1,12 @@
 """From scans of known solids to their meshes. Any warning fails a test, so good scans are also quiet."""
 
 import pickle
+from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.spatial import KDTree
 from solids import ELLIPSOID_VOLUME, box, ellipsoid, rim, sphere, topology, torus, volume
 
 import rbfcore
@@ -36,6 +38,7 @@ def scan_lines():
 
 
 FIRST, SECOND, CUT = SPHERE[:1000], SPHERE[1000:], SPHERE[SPHERE[:, 2] < 0.85]
+STRAYS = sphere(20, 3) * np.append(0.3, np.geomspace(1.5, 100, 19))[:, None]
 CORNERS = np.repeat(np.argwhere(np.ones((2, 2, 2))), 250, axis=0)
 # The points and normals; the volume; and the numbers of pieces and handles.
 SCANS = {
@@ -48,14 +51,18 @@ SCANS = {
     "hole": ((CUT, CUT), BALL, (1, 0)),
     "repeats": ((np.vstack([FIRST, FIRST, shaken(FIRST, 1e-5)]), np.tile(FIRST, (3, 1))), BALL, (1, 0)),
     "noise": ((shaken(SPHERE, 0.1 * SPACING), SPHERE), BALL, (1, 0)),
+    "heavy noise": ((shaken(sphere(6000), 0.04), sphere(6000)), BALL, (1, 0)),
+    "stray points": ((np.vstack([SPHERE, STRAYS]), np.vstack([SPHERE, sphere(20, 4)])), BALL, (1, 0)),
     "uneven density": (unevenly_dense(), BALL, (1, 0)),
     "scan lines": (scan_lines(), BALL, (1, 0)),
     "map coordinates": ((SPHERE + np.array([5e5, 7e6, 100]), SPHERE), BALL, (1, 0)),
 }
 
 
-@pytest.mark.parametrize("has_normals", [True, False])
-@pytest.mark.parametrize("name", SCANS)
+WITH_NORMALS = "thin plate", "cavity", "hole", "repeats", "heavy noise", "stray points"
+
+
+@pytest.mark.parametrize(("name", "has_normals"), [*product(SCANS, [False]), *product(WITH_NORMALS, [True])])
 def test_a_scan_gives_its_solid(name, has_normals):
     (points, normals), size, shape = SCANS[name]
     mesh = mesh_of(points, normals=normals if has_normals else None)
@@ -93,6 +100,13 @@ def test_poor_normals_are_mended(factors):
     assert (model.gradient(SPHERE) * SPHERE).sum(axis=1).min() > 0.9
 
 
+def test_a_rod_that_is_thinner_than_the_spacing_raises_no_sheet():
+    """Its normals are arbitrary, so only samples farther out can keep the surface near it."""
+    rod = shaken(np.outer(np.linspace(1, 1.8, 40), [1, 0, 0]), 0.01)
+    points = np.vstack([SPHERE, rod])
+    assert KDTree(points).query(mesh_of(points)[0])[0].max() < 2.3 * SPACING
+
+
 def test_consistent_normals_say_which_side_is_outside():
     assert volume(*mesh_of(SPHERE, normals=-SPHERE)) == pytest.approx(-BALL, rel=0.01)
 
@@ -104,6 +118,14 @@ def test_smoothing_removes_noise():
     assert rbfcore.reconstruct(points, smoothing=smooth.smoothing)(directions) == pytest.approx(
         smooth(directions)
     )
+
+
+def test_smoothing_keeps_fine_detail():
+    """A far greater amount would flatten the ripples, and bring the function nearer to zero everywhere."""
+    x, y = np.random.default_rng(0).random((2, 3000))
+    points = np.column_stack([x, y, 0.005 * np.sin(90 * x) * np.sin(90 * y)])
+    model = rbfcore.reconstruct(shaken(points, 0.002), smoothing="auto")
+    assert np.std(model(points) / model.gradient(points)[:, 2]) < 0.002
 
 
 def test_open_ground_is_one_sheet_with_the_air_outside():

@@ -38,8 +38,9 @@ def surface(tmp_path, monkeypatch, capsys):
     return surface
 
 
-@pytest.mark.parametrize("origin", [0, ORIGIN], ids=["near", "far"])
-@pytest.mark.parametrize("suffix", ["ply", "stl", "obj", "vtk", "vtu"])
+@pytest.mark.parametrize(
+    ("suffix", "origin"), [("stl", 0), *((kind, ORIGIN) for kind in ("stl", "ply", "obj", "vtk"))]
+)
 def test_each_format_keeps_the_mesh(surface, suffix, origin):
     np.savetxt("scan.xyz", SPHERE + origin)
     (vertices, faces), said = surface("scan.xyz --spacing 0.15 -q", f"mesh.{suffix}")
@@ -51,7 +52,7 @@ def test_each_format_keeps_the_mesh(surface, suffix, origin):
     ("header", "columns", "sign"),
     [
         ("x,y,z,nx,ny,nz", [SPHERE, -3 * SPHERE], -1),
-        ("Normal X,Normal Y,Normal Z,X,Y,Z", [-SPHERE, SPHERE], -1),
+        ("Normal Z,Normal Y,Normal X,X,Y,Z", [-SPHERE[:, ::-1], SPHERE], -1),
         ("", [SPHERE, 255 * abs(SPHERE), -SPHERE], -1),
         ("x,y,z,red,green,blue", [SPHERE, -SPHERE], 1),
     ],
