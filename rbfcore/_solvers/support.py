@@ -9,8 +9,8 @@ With ρ the probes' distance from the data and L the data's slope nearby, Lρ is
    spans, which may be only a few. And the fit must be within a few Lρ of the nearest value.
 2. It is confirmed. With s′ the next rougher fit, ‖s − s′‖ ‖s − t‖ must be less than ‖t − l‖², which stands for the
    error of those two: the farther s is from t, the better s′ must agree with it. Or else ‖s − s′‖ must be well
-   below ‖s − t‖. This is the quasi-optimality rule of regularisation theory (Tikhonov and Glasko, 1965). And s must
-   be within a few Lρ of l.
+   below ‖s − t‖. Nor may it be many times ‖s′ − t‖, which would show the ladder diverging. This is the
+   quasi-optimality rule of regularisation theory (Tikhonov and Glasko, 1965). And s must be within a few Lρ of l.
 
 The first test needs no second fit, and settles nearly all balls on smooth data.
 """
@@ -217,11 +217,14 @@ class Judge:
 def _confirmed(fits: list[Floats], change: Floats, holds_data: Mask) -> Mask:
     """Return which of a ladder's fits, the linear spline aside, the others confirm in each ball."""
     plate, linear = fits[-2:]
-    error, found = _norm(plate - linear) + tuning.GUARD_FLOOR * change, []
+    floor = tuning.GUARD_FLOOR * change
+    error, found = _norm(plate - linear) + floor, []
     allowed = np.where(holds_data[:, None], *tuning.GUARD_AGREEMENT) * error**2
     for fitted, rougher in itertools.pairwise(fits):
         correction, distance = _norm(fitted - rougher), _norm(fitted - plate)
         agrees = (correction * distance <= allowed) | (correction <= tuning.GUARD_CONVERGED * distance)
+        if fitted is not plate and rougher is not plate:
+            agrees &= correction <= tuning.GUARD_GROWTH * _norm(rougher - plate) + floor
         # A slope that the data leave open fools every fit but the linear spline, though each in its own way.
         is_bounded = _norm(fitted - linear) <= tuning.GUARD_STRAY * change
         found.append((is_bounded & agrees).all(axis=1))

@@ -88,7 +88,8 @@ class Patches(Guardable):
         degree = resolve_degree(kernel, degree, dimension, size)
         # A named kernel or count keeps the first release's result, and a flat kernel errs too much at a patch's rim.
         is_tight = choice.is_guarded and choice.neighbors is None and kernel.spline_power < np.inf
-        is_tight = is_tight and dimension > 1 and len(sites) > 2 * size
+        # On few points, the overlap costs little beside the selection.
+        is_tight = is_tight and dimension > 1 and len(sites) > tuning.DENSE_LIMIT
         layout = PatchLayout.over(sites.tree, size, far, is_tight, runner)
         return cls.solved(
             layout, LocalSystems(sites.points, kernel, degree, sites.smoothing), sites.values, runner
