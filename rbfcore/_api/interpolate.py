@@ -103,10 +103,10 @@ def interpolate(
     )
     if is_implicit and request.anisotropy is not None and request.anisotropy is not False:
         raise ValueError("method='implicit' has no anisotropy; use the default method")
-    if is_implicit and (period is not None or covariates is not None or any(request.log_axes or ())):
-        raise ValueError(
-            "method='implicit' cannot honour period, covariates or log_axes; use the default method"
-        )
+    log_axes = request.log_axes if any(request.log_axes or ()) else None
+    for name, option in {"period": period, "covariates": covariates, "log_axes": log_axes}.items():
+        if is_implicit and option is not None:
+            raise ValueError(f"method='implicit' cannot honour {name}; use the default method")
     if covariates is not None and not (isinstance(covariates, tuple | list) and len(covariates) == 2):
         raise ValueError("covariates must be a pair here: (those at the points, those at the targets)")
     at_points, at_targets = covariates or (None, None)

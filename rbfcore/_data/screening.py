@@ -11,11 +11,13 @@ from rbfcore._data.outliers import LEAST_POINTS, find_outliers
 from rbfcore._data.request import Request
 from rbfcore._data.transforms import CoordinateTransform
 from rbfcore._data.value_map import ValueMap
-from rbfcore._util import tuning
 from rbfcore._util.arrays import Floats, Indices, Mask
 from rbfcore._util.parallel import Runner
 from rbfcore._util.warning import OutlierWarning, list_rows, warn
 
+_SWITCHED_OFF = (
+    1e6  # times the least smoothing, past which a point is left out; its weight is then below 1e-6
+)
 NO_OUTLIERS: Indices = np.empty(0, np.intp)
 # Gives what covariates leave of some data's values, given the outliers that those seem to have.
 Adjust = Callable[[Data, Mask | None, CoordinateTransform, Runner], Floats] | None
@@ -27,7 +29,7 @@ def most_smoothing(least: float, count: int, spans: Floats) -> float:
     Smoothing has the kernel's units, and for a thin plate those are of the spacing squared.
     """
     spacing = float(spans.max()) / count ** (1 / len(spans))
-    return tuning.SWITCHED_OFF * max(least, float(np.clip(spacing, 1, tuning.SWITCHED_OFF**0.5)) ** 2)
+    return _SWITCHED_OFF * max(least, float(np.clip(spacing, 1, _SWITCHED_OFF**0.5)) ** 2)
 
 
 def switched_on(data: Data, coordinates: CoordinateTransform) -> Data:
@@ -36,7 +38,7 @@ def switched_on(data: Data, coordinates: CoordinateTransform) -> Data:
     A huge smoothing is how SciPy's users leave a point out. A given kernel all but ignores such a point, but the
     choice of a kernel and the search for outliers would not, so there it counts as masked.
     """
-    if data.smoothing is None or data.smoothing.max() <= tuning.SWITCHED_OFF:
+    if data.smoothing is None or data.smoothing.max() <= _SWITCHED_OFF:
         return data
     spans = np.ptp(coordinates.forward(data.points), axis=0)
     is_on = data.smoothing <= most_smoothing(float(data.smoothing.min()), len(data.points), spans)

@@ -96,11 +96,10 @@ class ErrorBars:
         pool = Pool(self.fit.centers[drawn], self.values[drawn], self._noise[drawn])
         kernel, nugget, *_ = likeliest(pool, Request(auto_smoothing=True), self.fit.kernel.spline_power)
         size = float(np.linalg.norm(spread_of(pool.points))) or 1.0
-        if (
-            kernel is None or self.fit.kernel.spline_power < 1
-        ):  # which is rougher than any that the search has
+        # A power below 1 is rougher than any kernel that the search has.
+        if kernel is None or self.fit.kernel.spline_power < 1:
             kernel = Matern(1 / size, 0.5)
-        if kernel.epsilon is None or kernel.spline_power <= 3 or nugget > tuning.STD_EXACT:
+        if kernel.epsilon is None or kernel.spline_power <= 3:
             return kernel, kernel, nugget
         # A few levels of an axis always lie on a polynomial, which a flat kernel would take for certain.
         least = np.multiply(tuning.STD_FLATTEST, KERNELS[kernel.with_epsilon(1.0)] / size)
@@ -139,7 +138,7 @@ class ErrorBars:
         from scipy.linalg import solve_triangular
         from scipy.spatial.distance import cdist
 
-        (_, kernel, nugget), sample = self._process, self._tree.nodes.spread(tuning.STD_SAMPLE)
+        (_, kernel, nugget), sample = self._process, self._tree.nodes.spread(2 * tuning.ALL_AT_ONCE)
         points, values = self.fit.centers[sample], self.values[sample] / self._ranges
         covariance, sill = kernel(cdist(points, points)), float(kernel(0.0))
         covariance += np.diag(sill * (nugget * self._noise[sample] + len(sample) * _ROUNDING))
@@ -203,7 +202,7 @@ class ErrorBars:
         # Only a fit that beats kriging from a few points can owe anything to distant ones.
         if (is_hard := (doubt[:, 0] > 0) & (ratio.min(axis=1) < 0.1)).any():
             wide = self._from_sample(targets[is_hard], fitted[is_hard])
-            is_whole = len(self.values) <= tuning.STD_SAMPLE
+            is_whole = len(self.values) <= 2 * tuning.ALL_AT_ONCE
             modelled[is_hard] = wide if is_whole else np.fmin(modelled[is_hard], wide)
         return np.where(self._is_exact(targets, nearest), 0, held ** (1 - doubt) * modelled**doubt)
 

@@ -62,7 +62,7 @@ def draw_blocks(points: Floats) -> Indices:
     size = min(tuning.BLOCK_SIZE * max(dimension, 2), tuning.ALL_AT_ONCE)
     if count <= min(3 * size, 2 * tuning.ALL_AT_ONCE):
         return np.arange(count)[None]
-    blocks = max(min(count, tuning.SAMPLED) // size, 8)
+    blocks = max(min(count, tuning.POOL // 2) // size, 8)
     # Half the blocks are even in scale, and half as the points come, which is mostly at the finest scale.
     stops = np.r_[
         np.geomspace(size, count, blocks // 2), np.linspace(count, size, blocks // 2, endpoint=False)

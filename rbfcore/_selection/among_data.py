@@ -34,8 +34,6 @@ def supported(
         [project(tree.places_among(tuning.SUPPORT_BALLS)), tree.points[tree.sample(tuning.SUPPORT_BALLS)]]
     )
     radii = np.maximum(*tree.distances_and_spacings(centers))
-    if tree.is_surface:  # a patch reaches this far across it, and the guard will look there
-        radii[tuning.SUPPORT_BALLS :] *= tuning.SURFACE_REACH
     near = min(default_patch_size(sites.dimension, choice.degree, sites.smoothing is not None), len(sites))
     domains = neighborhoods(tree, centers, radii, near, far_count(sites.dimension))[0]
 

@@ -111,9 +111,8 @@ def best_spline(validator: CrossValidator, request: Request, runner: Runner) -> 
     if _is_too_few(sites):
         return min(choices, key=lambda choice: (choice.degree < 1, abs(choice.kernel.spline_power - 2)))
     is_small = len(sites) <= tuning.ALL_AT_ONCE
-    best = _best_of(
-        validator, choices, ALONE if is_small else runner
-    )  # threads would cost more than they save
+    # On small data, threads would cost more than they save.
+    best = _best_of(validator, choices, ALONE if is_small else runner)
     if is_small and best.kernel.spline_power <= 2 and request.chooses_degree and sites.tree.fills_space:
         # A few noisy values may follow a plane, and leaving one out seldom shows what that is worth beyond them.
         sloping = Hyperparameters(Polyharmonic(min(best.kernel.spline_power, 1)), 1)

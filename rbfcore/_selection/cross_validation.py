@@ -238,10 +238,12 @@ def make_validator(
         default = default_patch_size(dimension, degree, request.auto_smoothing or sites.smoothing is not None)
         near = resolve_neighbors(request.neighbors if method == "patches" else None, default, count)
         far = far_count(dimension)
-    if method == "dense":
-        is_small = count <= (
-            tuning.DENSE_VALIDATION if request.kernel or dimension > 3 else tuning.ALL_AT_ONCE
-        )
+    if method == "dense" and (request.kernel or dimension > 3):
+        is_small = count <= tuning.DENSE_VALIDATION
+    elif method == "dense":
+        # Even points need no test in gaps, and a system of five patches' size costs as much as the sample.
+        is_cheaper = count <= 5 * default_patch_size(dimension, degree, False)
+        is_small = count <= tuning.ALL_AT_ONCE or (is_cheaper and sites.tree.fills_space)
     else:
         is_small = count <= (tuning.ALL_AT_ONCE if far else min(near, tuning.ALL_AT_ONCE))
     if is_small:

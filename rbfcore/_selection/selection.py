@@ -135,7 +135,8 @@ def _is_better(rival: Selection, plain: Selection, takes_logs: bool, is_dwarfed:
     better, at errors that matter.
     """
     before, after = plain.validator.score(plain.spline), rival.validator.score(rival.best)
-    if not after + (math.log(tuning.LOG_GAIN) if takes_logs else chance_margin(plain.validator)) < before:
+    clear_gain = math.log(tuning.CLEAR_GAIN)
+    if not after + (clear_gain if takes_logs else chance_margin(plain.validator)) < before:
         return False
     sites = rival.sites if takes_logs else plain.sites
     some = sites.points[sites.tree.sample(64)]
@@ -145,7 +146,7 @@ def _is_better(rival: Selection, plain: Selection, takes_logs: bool, is_dwarfed:
         return True
     if is_dwarfed:  # then the plain metric's best may be too wild to use
         before = plain.validator.score(plain.safe_spline)
-    return max(after, math.log(tuning.NEEDLESS)) + math.log(tuning.GAIN_ON_SURFACE) < before
+    return max(after, math.log(tuning.NEEDLESS)) + 2 * clear_gain < before
 
 
 def select(

@@ -201,7 +201,7 @@ class Judge:
         if len(rows) == 0:
             return passes
         fits = [fitted[rows], self._probe(splines[1], owners[rows], probes[rows])[0]]
-        close = np.full((len(rows), 1), tuning.GUARD_CLOSE)
+        close = np.full((len(rows), 1), tuning.GUARD_FLOOR)
         # Near the data, a smooth kernel is trusted unless its narrower kin objects.
         if not splines[1].kernel.is_spline:
             close[reach[rows] <= 3 * spacing[rows]] = 1

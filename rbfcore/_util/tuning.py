@@ -1,46 +1,12 @@
-"""Every constant that was set by experiment in selection, the guard and the error bars.
+"""The constants that experiments have set for selection, the guard, the error bars and the warnings.
 
-Each has its unit, and the case that set it. "The league" is the sixteen real hold-out cases of docs/methods.md.
+Each comment gives the unit and then, after a semicolon, what gets worse without the constant: a family or case of the
+scoreboard, a job of benches/compare.py, or a test. docs/scoreboard.md says how to try other values.
 """
 
-# Error bars.
-STD_NEIGHBORS = 32  # residuals in a local mean; with fewer the league's intervals cover too little
-STD_FACTOR = 1.07  # for the uncertainty of a variance from so few residuals, as in Student's t; the league
-STD_EXACT = 1e-7
-STD_FLATTEST = 0.15, 0.35
-STD_HARDER = 2, 80
-STD_POINTS = 10, 8
-STD_SAMPLE = 400
-
-# The guard. L, ρ, s, t and l are those of `_solvers.support`; "the layouts" are those of its property test.
-# the power up to which a spline needs no guard; the foil, whose mesh the thin plate leaves whole
-# Within so many spacings, the standard error of a fit that is well determined, over Lρ. The estimate grows hopeful
-# with distance. Rounded values beside tracks and a cluster set the limits, and the edges of a cube the second pair.
-GUARD_ERRORS = (2.0, 5e-3), (6.0, 2e-5)
-GUARD_STRAY = 3.0  # of Lρ: how far a fit may stray; the layouts' nearly straight curves
-GUARD_ALIKE = 0.01  # of ‖t − l‖: a difference between s and t that counts as none; a plane beside a panel
-GUARD_AGREEMENT = 2.0, 1.0  # of ‖t − l‖², in balls with and without data; a few outliers, and the wide grid
-GUARD_CONVERGED = 0.4  # of ‖s − t‖; the corners of 1,000 points on Franke's function
-GUARD_APART = 4.5  # of ‖t − l‖, for that test; rounded values in one dense spot, and the layouts' clusters
-GUARD_GROWTH = 4.0  # of ‖s′ − t‖; rounded values in one dense cluster, and a sphere
-# Of Lρ: added to differences between the rough fits, which may vanish by chance. It is larger across a surface,
-# where no fit knows the slope. A dense cluster set the first, and a sphere the second.
-GUARD_FLOOR = 3e-3
-GUARD_CLOSE = 0.01  # of Lρ: so close to s′, s needs no more fits to confirm it; the cost of the cube's edges
-# in the gaps and on the data, by which a kernel is judged as a whole; its share of `defaults`
-SUPPORT_BALLS = 31
-SUPPORT_SHARES = 0.5, 0.8  # of those in which it must pass; the foil, and the panel
-# For the cubic: a patch's standard error over its values' variation, past which it is probed. The estimate of a
-# smoother kernel is more hopeful, and each further power multiplies that by the second number. A fault set both.
-GUARD_ROUGH = 5e-3, 0.52
-GUARD_PROBES = 6  # in a ball, for each dimension; the random layouts
-GUARD_FINEST = 0.3  # spacings: the smallest ball; the corners of a few hundred even points
-GUARD_BUDGET = 2048  # balls that small data may add to their cover; the cost on a panel
-
-
 # Selection by cross-validation.
-# Each power with its degree, and the share by which it must win: near ties go to the rougher, which is safer in
-# gaps that the sample missed. The league set those up to r³, and Franke's functions the rest.
+# Each spline's power, with its degree and the share by which it must win. Near ties go to the rougher, which is safer
+# in gaps that the sample missed; the league set those up to r³, and `franke` the rest.
 SPLINES = {
     0.5: (0, 0.01),
     1: (0, 0.0),
@@ -51,59 +17,80 @@ SPLINES = {
     7: (4, 0.18),
     9: (5, 0.3),
 }
-LOSS_WEIGHT = 4.0  # on a smoother kernel's loss to the thin plate in either test; ship soundings
-TYPICAL_GAIN = 5.0  # by which a kernel must win in most blocks to be chosen for them alone; a fault
-GAP_FLOOR = 2e-3  # of the error in gaps: a smaller error at the points is worth nothing more; dense tracks
-# of the values' range: past it, rounding has turned the interpolant into a smoother; flat kernels
-MISFIT = 1e-7
-HOLE = 1.4  # the radius of the holes in the test, in root mean square distances from the data; clouds, tracks
-WIDEST_HOLE = 1 / 16  # of the data's diagonal; clusters, between which nothing can be predicted
-BLOCKS = 64, 192  # the fewest and most subdomains of 64 points in a sample; its share of the `defaults` job
-POINTS_A_BLOCK = 640  # between those limits; the same
-ALL_AT_ONCE = 200  # points, up to which the dense interpolant is cross-validated; as quick as a sample
-DENSE_VALIDATION = 1000  # the same, if only a shape or smoothing is open
+LOSS_WEIGHT = 4.0  # on a smoother kernel's loss to the thin plate in either test; `layouts/clusters exact`
+TYPICAL_GAIN = (
+    5.0  # by which a kernel must win in most blocks to be chosen for them alone; `structures/fault`
+)
+GAP_FLOOR = 2e-3  # of the error in gaps, below which the error at the points no longer counts; `layouts`
+MISFIT = 1e-7  # of the values' range, past which rounding has made a flat kernel smooth the data; `sizes`
+HOLE = (
+    1.4  # the radius of the holes in the test, in root mean square distances from the data; `layouts/tracks`
+)
+WIDEST_HOLE = 1 / 16  # of the data's diagonal; the test of a pitching foil
+CHANCE = 0.3  # over √points: the difference in log error that chance explains; the league's soils
+PLANE_UP_TO = 100  # points, below which a plane under a rough spline is favoured; `metrics/stations 25`
+NEEDLESS = 1e-4  # of the values' range: an error on large data that ends the search; the `defaults` job
+
+# The likelihood.
+DEGREES_OF_FREEDOM = 7.0  # of Student's t; the league's GPS stations, of which a few are wild
+LENGTH_PRIOR = 2.0  # the width of a prior on the logarithms of the lengths; `designs`
+SHORTEST_RANGE = 1.4  # in spacings; `designs/runge 10`
+# The gain that each further parameter must bring, and the points at which that has doubled; `metrics/stations`
+EVIDENCE = 2.0, 25
+LEAST_GAIN = 0.02  # the same for each value, which decides on large data; `decades/large table`
+ROUND_RATIO = 1.5  # between lengths, below which a metric counts as round; `layouts/clusters exact`
+LONGEST_RATIO = 40  # between the lengths of a smooth kernel; `metrics/ridges 300`
+# The factor by which logarithmic axes must cut the errors. A metric on a curve or surface must do so twice; `layouts`
+CLEAR_GAIN = 3.0
+NARROWER = 1.3  # the factor on ε, when a kernel is too flat; `franke`
+
+# The sizes of samples, which trade time for a surer choice; the jobs `defaults`, `thousand` and `noisy`.
+ALL_AT_ONCE = 200  # points, up to which cross-validation samples nothing; kriging takes twice as many at once
+DENSE_VALIDATION = 1000  # the same in over three dimensions, or if only a shape or smoothing is open
+BLOCKS = 64, 192  # the fewest and most subdomains of 64 points that are cross-validated
+POINTS_A_BLOCK = 640  # between those limits
+POOL = 4096  # points from which the likelihood's blocks are drawn; they hold half as many
+BLOCK_SIZE = 32  # points in such a block, for each dimension
+SUPPORT_BALLS = 31  # in the gaps and on the data, by which the guard judges a kernel as a whole
+
+# The guard. L, ρ, s, s′, t and l are those of `_solvers.support`.
+# Within so many spacings, the standard error of a fit that is well determined, over Lρ. The estimate grows hopeful
+# with distance; `layouts/tracks rounded` set the first pair, and the `cube` job the second.
+GUARD_ERRORS = (2.0, 5e-3), (6.0, 2e-5)
+GUARD_STRAY = 3.0  # of Lρ: how far a fit may stray; `layouts/curve exact`
+GUARD_AGREEMENT = 2.0, 1.0  # of ‖t − l‖², in balls with and without data; `layouts/curve` and `layouts/even`
+GUARD_CONVERGED = 0.4  # of ‖s − t‖: a correction that shows the ladder converging; `layouts`
+GUARD_GROWTH = 4.0  # of ‖s′ − t‖: one that shows it diverging; the test of rounded values in one dense spot
+# Of Lρ: a difference between two fits that counts as none, and needs no more fits to confirm it; the same test
+GUARD_FLOOR = 3e-3
+# For the cubic: a patch's standard error over its values' variation, past which it is probed. The estimate of a
+# smoother kernel is more hopeful, so each further power multiplies that by the second number; `structures/fault`
+GUARD_ROUGH = 5e-3, 0.52
+GUARD_PROBES = 6  # in a ball, for each dimension; `layouts`
+GUARD_BUDGET = 2048  # balls that it may add, to look closer at those that fail; `designs/branin 60`
+SUPPORT_SHARES = 0.5, 0.8  # of the balls in the gaps and on the data, in which a kernel must pass; `surfaces`
+
+# Error bars.
+STD_POINTS = 10, 8  # the near and far points that krige a target, for each dimension; the `std` job
+STD_NEIGHBORS = 32  # residuals in a local mean; the league's coverage
+STD_FACTOR = 1.07  # for the uncertainty of a variance from so few residuals, as in Student's t; the same
+STD_HARDER = 2, 80  # the ratios of variances between which residuals lose their say; `structures`
+STD_FLATTEST = 0.15, 0.35  # the least ε of those two krigings, over the data's size; `structures/factorial`
 
 # Warnings.
-# held-out error over the values' standard deviation; pure noise is at 1.0, and coal ash at 0.9
-NO_SKILL = 0.97
-NO_SKILL_IN_GAPS = 1.4
-SKILL_FROM = 30  # points, below which that ratio is mostly chance; small samples of Franke's function
-# of the values' range: a result so far outside it has its `std` looked at; peaks between points
-BEYOND_RANGE = 0.25
-UNKNOWN = 0.5  # of that range: a `std` that leaves the result unknown; grids wider than the data
-SWITCHED_OFF = 1e6  # times the least smoothing, past which a point is left out; its weight is then below 1e-6
+NO_SKILL = (
+    0.97  # held-out error over the values' deviation; `alarms`, where noise is at 1, and coal ash at 0.9
+)
+NO_SKILL_IN_GAPS = 1.4  # the same across gaps; `alarms/river`
+SKILL_FROM = 30  # points, below which those ratios are mostly chance; the test of too few points
+BEYOND_RANGE = (
+    0.25  # of the values' range: only a result so far outside it pays for a `std`; the `spectra` job
+)
+UNKNOWN = 0.5  # of that range: a `std` that leaves such a result unknown; the false warnings in `designs`
 
-# Likelihood.
-POOL = 4096  # points from which its sample is drawn, whatever their number; a year of daily stations
-BLOCK_SIZE = 32
-LARGEST_BLOCK = 200
-SAMPLED = 2048
-LENGTH_PRIOR = 2.0
-LONGEST_RATIO = 40
-EVIDENCE = 2.0, 25
-DEGREES_OF_FREEDOM = 7.0  # of Student's t; GPS stations, of which a few are wild
-# over √points: in log error, by which the interpolant must beat kriging; the league's soils
-CHANCE = 0.3
-ROUND_RATIO = 1.5
-SHORTEST_RANGE = 1.4
-LEAST_GAIN = 0.02  # in log likelihood for each value, from which anisotropy helps; terrain is at 0.01
-NARROWER = 1.3
-LOG_GAIN = 3.0
-PLANE_UP_TO = 100
-NEEDLESS = 1e-4
-GAIN_ON_SURFACE = 10.0  # the factor by which it must cut the errors there, or on a curve; the layouts
-
-# Surfaces in space.
-SURFACE_PATCH = 56, 24  # near and far points, up to degree 2; the tube, whose error grows fourfold with 44
-SURFACE_REACH = 3.0  # spacings: about the radius of such a patch; a thin tube and a knotted one
-# The patches in which a cubic is not probed: their size over the median, and what stands for GUARD_ROUGH.
-# On five tubes and spheres, the thin plate is no better in those.
-SURFACE_UNGUARDED = 6.0, 0.05
-SURFACE_FROM = 10_000  # below, patches of full size are quick enough
-
-# Many dimensions.
+# The method and its sizes.
 DENSE_UP_TO = {1: 100, 2: 1000, 3: 2000}  # points, by dimension; where patches become the quicker
-DENSE_LIMIT = 4000  # in more dimensions, and for the trend beneath a local fit; about a second
-# points, to which that trend shrinks as the data grow, below 10-D; the cost of 20,000 in 6-D
-LEAST_TREND = 1200
+DENSE_LIMIT = 4000  # the same in more dimensions, where it takes about a second
+LEAST_TREND = 1200  # points, to which the dense trend beneath a local fit shrinks; the `six` job
 RESIDUAL_NEIGHBORS = 96, 24  # in a patch and in a stencil above that trend; the same
+SURFACE_PATCH = 56, 24  # near and far points for a rough field on a surface; the time of `surfaces`

@@ -25,7 +25,7 @@ def is_in_planes(model):
 
 @pytest.fixture(scope="module")
 def sphere():
-    points = on("sphere", 8000)
+    points = on("sphere", 16_000)
     return points, rbfcore.fit(points, field(points))
 
 

@@ -50,8 +50,7 @@ def guard(
         labels[balls] = np.minimum(passes.argmax(axis=0), roughest)
         # A ball that reaches the data would cost them accuracy for what happens at its far side, so look closer.
         balls = balls[(labels[balls] > 0) & (balls < len(labels) - 1)]
-        distances, spacings = tree.distances_and_spacings(cover.centers[balls])
-        balls = balls[cover.radii[balls] > np.maximum(distances, tuning.GUARD_FINEST * spacings)]
+        balls = balls[cover.radii[balls] > tree.nearest_with_distances(cover.centers[balls], 1)[1][:, 0]]
         balls = np.sort(balls[np.argsort(-cover.radii[balls], kind="stable")[: budget >> sites.dimension]])
         if len(balls) == 0:
             break
