@@ -101,3 +101,15 @@ def test_two_close_sheets_keep_their_own_values():
     points[::2, 2] += 1e-3
     values = field(points) + np.arange(8000) % 2
     np.testing.assert_allclose(rbfcore.fit(points, values, outliers="keep")(points), values, atol=1e-6)
+
+
+@pytest.mark.parametrize("layers", ["slices", "shells"])
+def test_layers_of_a_volume_keep_the_change_across_them(layers):
+    rng = np.random.default_rng(0)
+    points, targets = rng.random((20_000, 3)), rng.random((1000, 3))
+    points[:, 2] = rng.integers(0, 5, len(points)) / 4
+    if layers == "shells":
+        points, targets = (SURFACES["sphere"](*x[:, :2].T) * (1 + x[:, 2:]) / 2 for x in (points, targets))
+    model = rbfcore.fit(points, field(points))
+    assert not is_in_planes(model)
+    assert rms(model(targets) - field(targets)) < 0.02 * field(targets).std()

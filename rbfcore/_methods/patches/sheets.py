@@ -28,7 +28,7 @@ from rbfcore._solvers.subdomains import LocalSystems, Subdomains, process_deviat
 from rbfcore._solvers.surface_stencils import THIN
 from rbfcore._util import tuning
 from rbfcore._util.arrays import Floats, Indices, Mask
-from rbfcore._util.parallel import Runner
+from rbfcore._util.parallel import ALONE, Runner
 from rbfcore._util.stored import Stored
 from rbfcore.kernels import Kernel, Polyharmonic
 
@@ -77,11 +77,24 @@ class Sheets:
         return systems.leave_one_out(domains, own, count)[0]
 
 
+def _are_layers(tree: Tree, sheets: Sheets) -> bool:
+    """Tell whether many sheets have data on both sides, as slices of a volume do. Those show the change across."""
+    normals = np.cross(sheets.frames[:, 1], sheets.frames[:, 2])
+    steps = np.linalg.norm(tree.high - tree.low) * np.geomspace([-0.05, 0.05], [-1, 1], 12, axis=1)
+    probes = sheets.frames[:, 0] + steps[:, :, None, None] * normals
+    coarse = Tree(tree.points[tree.sample(2048)], ALONE)  # since searches far from a surface are slow
+    distances = coarse.nearest_with_distances(probes.reshape(-1, 3), 1)[1].reshape(*steps.shape, -1)
+    meets_data = distances < abs(steps[:, :, None]) / 4
+    return bool(
+        meets_data.any(axis=1).all(axis=0).mean() > 0.25
+    )  # of three slices, a third; of a torus, an eighth
+
+
 def _sampled_error(sites: Sites, deviations: Floats) -> float:
     """Return the worst column's leave-one-out error over its deviation, in all but the worst tenth of the sheets."""
     sample = sites.tree.sample(64)
     sheets, is_sheet = Sheets.around(sites.tree, sample, sites.points[sample])
-    if is_sheet.mean() < 0.5:
+    if is_sheet.mean() < 0.5 or _are_layers(sites.tree, sheets[is_sheet]):
         return np.inf
     residuals = sheets[is_sheet].residuals(sites.points, sites.values, _SIZE // 4) / deviations
     squares = np.sort((residuals**2).mean(axis=1), axis=0)
@@ -102,9 +115,8 @@ def _fit_sheets(sites: Sites, cover: Cover, balls: Indices, allowed: Floats) -> 
     sigma, variation = process_deviation(domains, values, kernel_part)
     # What the kernels and the terms beyond the quadratic may add at the ball's rim.
     stray = sigma * reach**2.5 + abs(polynomial_part[:, 6:]).max(axis=1) * reach**DEGREE
-    is_tame = (stray <= tuning.GUARD_STRAY * reach * variation + 1e-9 * abs(polynomial_part[:, 0])).all(
-        axis=1
-    )
+    rounding = 1e-9 * abs(polynomial_part[:, 0])
+    is_tame = (stray <= tuning.GUARD_STRAY * reach * variation + rounding).all(axis=1)
     is_tame &= (sigma / _SIZE**1.25 <= allowed).all(axis=1)  # the error between points: σρ^(5/2)
     kernel_part = kernel_part.reshape(-1, _SIZE, values.shape[1])
     return *vars(sheets[is_tame]).values(), kernel_part[is_tame], polynomial_part[is_tame]
