@@ -136,6 +136,8 @@ def _is_better(rival: Selection, plain: Selection, takes_logs: bool, is_dwarfed:
     """
     before, after = plain.validator.score(plain.spline), rival.validator.score(rival.best)
     clear_gain = math.log(tuning.CLEAR_GAIN)
+    if plain.request.auto_smoothing and before - clear_gain < after:  # the gain may be only that of smoothing
+        before = min(before, plain.validator.score(plain.best))
     if not after + (clear_gain if takes_logs else chance_margin(plain.validator)) < before:
         return False
     sites = rival.sites if takes_logs else plain.sites

@@ -22,12 +22,10 @@ TYPICAL_GAIN = (
     5.0  # by which a kernel must win in most blocks to be chosen for them alone; `structures/fault`
 )
 GAP_FLOOR = 2e-3  # of the error in gaps, below which the error at the points no longer counts; `layouts`
-MISFIT = 1e-7  # of the values' range, past which rounding has made a flat kernel smooth the data; `sizes`
-HOLE = (
-    1.4  # the radius of the holes in the test, in root mean square distances from the data; `layouts/tracks`
-)
+MISFIT = 1e-7  # of the values' range, past which rounding has made a flat kernel smooth the data; `designs/branin 60`
+HOLE = 1.4  # the radius of the holes in the test, in root mean square distances from the data; `layouts/clusters`
 WIDEST_HOLE = 1 / 16  # of the data's diagonal; the test of a pitching foil
-CHANCE = 0.3  # over √points: the difference in log error that chance explains; the league's soils
+CHANCE = 0.6  # over √points: the difference in log error that chance explains; `fields`, and the league
 PLANE_UP_TO = 100  # points, below which a plane under a rough spline is favoured; `metrics/stations 25`
 NEEDLESS = 1e-4  # of the values' range: an error on large data that ends the search; the `defaults` job
 
@@ -42,7 +40,7 @@ ROUND_RATIO = 1.5  # between lengths, below which a metric counts as round; `lay
 LONGEST_RATIO = 40  # between the lengths of a smooth kernel; `metrics/ridges 300`
 # The factor by which logarithmic axes must cut the errors. A metric on a curve or surface must do so twice; `layouts`
 CLEAR_GAIN = 3.0
-NARROWER = 1.3  # the factor on ε, when a kernel is too flat; `franke`
+NARROWER = 1.3  # the factor on ε, when a kernel is too flat; `designs/dette_pepelyshev`
 
 # The sizes of samples, which trade time for a surer choice; the jobs `defaults`, `thousand` and `noisy`.
 ALL_AT_ONCE = 200  # points, up to which cross-validation samples nothing; kriging takes twice as many at once
@@ -55,7 +53,7 @@ SUPPORT_BALLS = 31  # in the gaps and on the data, by which the guard judges a k
 
 # The guard. L, ρ, s, s′, t and l are those of `_solvers.support`.
 # Within so many spacings, the standard error of a fit that is well determined, over Lρ. The estimate grows hopeful
-# with distance; `layouts/tracks rounded` set the first pair, and the `cube` job the second.
+# with distance; rounded values beside tracks set the first pair, and the `cube` job the second.
 GUARD_ERRORS = (2.0, 5e-3), (6.0, 2e-5)
 GUARD_STRAY = 3.0  # of Lρ: how far a fit may stray; `layouts/curve exact`
 GUARD_AGREEMENT = 2.0, 1.0  # of ‖t − l‖², in balls with and without data; `layouts/curve` and `layouts/even`
@@ -64,11 +62,14 @@ GUARD_GROWTH = 4.0  # of ‖s′ − t‖: one that shows it diverging; the test
 # Of Lρ: a difference between two fits that counts as none, and needs no more fits to confirm it; the same test
 GUARD_FLOOR = 3e-3
 # For the cubic: a patch's standard error over its values' variation, past which it is probed. The estimate of a
-# smoother kernel is more hopeful, so each further power multiplies that by the second number; `structures/fault`
+# smoother kernel is more hopeful, so each further power multiplies that by the second number; the test of a fault
 GUARD_ROUGH = 5e-3, 0.52
-GUARD_PROBES = 6  # in a ball, for each dimension; `layouts`
+GUARD_PROBES = 6  # in a ball, for each dimension; `layouts/curve exact`
 GUARD_BUDGET = 2048  # balls that it may add, to look closer at those that fail; `designs/branin 60`
-SUPPORT_SHARES = 0.5, 0.8  # of the balls in the gaps and on the data, in which a kernel must pass; `surfaces`
+SUPPORT_SHARES = (
+    0.5,
+    0.8,
+)  # of the balls in the gaps and on the data, in which a kernel must pass; `layouts/curve`
 
 # Error bars.
 STD_POINTS = 10, 8  # the near and far points that krige a target, for each dimension; the `std` job
