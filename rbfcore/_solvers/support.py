@@ -9,8 +9,9 @@ With ρ the probes' distance from the data and L the data's slope nearby, Lρ is
    spans, which may be only a few. And the fit must be within a few Lρ of the nearest value.
 2. It is confirmed. With s′ the next rougher fit, ‖s − s′‖ ‖s − t‖ must be less than ‖t − l‖², which stands for the
    error of those two: the farther s is from t, the better s′ must agree with it. Or else ‖s − s′‖ must be well
-   below ‖s − t‖. Nor may it be many times ‖s′ − t‖, which would show the ladder diverging. This is the
-   quasi-optimality rule of regularisation theory (Tikhonov and Glasko, 1965). And s must be within a few Lρ of l.
+   below ‖s − t‖, and within a few ‖t − l‖, since two wild fits may be alike by chance. Nor may it be many times
+   ‖s′ − t‖, which would show the ladder diverging. This is the quasi-optimality rule of regularisation theory
+   (Tikhonov and Glasko, 1965). And s must be within a few Lρ of l.
 
 The first test needs no second fit, and settles nearly all balls on smooth data.
 """
@@ -222,7 +223,10 @@ def _confirmed(fits: list[Floats], change: Floats, holds_data: Mask) -> Mask:
     allowed = np.where(holds_data[:, None], *tuning.GUARD_AGREEMENT) * error**2
     for fitted, rougher in itertools.pairwise(fits):
         correction, distance = _norm(fitted - rougher), _norm(fitted - plate)
-        agrees = (correction * distance <= allowed) | (correction <= tuning.GUARD_CONVERGED * distance)
+        has_converged = correction <= np.minimum(
+            tuning.GUARD_CONVERGED * distance, tuning.GUARD_GROWTH * error
+        )
+        agrees = (correction * distance <= allowed) | has_converged
         if fitted is not plate and rougher is not plate:
             agrees &= correction <= tuning.GUARD_GROWTH * _norm(rougher - plate) + floor
         # A slope that the data leave open fools every fit but the linear spline, though each in its own way.

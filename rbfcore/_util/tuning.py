@@ -58,7 +58,9 @@ GUARD_ERRORS = (2.0, 5e-3), (6.0, 2e-5)
 GUARD_STRAY = 3.0  # of Lρ: how far a fit may stray; `layouts/curve exact`
 GUARD_AGREEMENT = 2.0, 1.0  # of ‖t − l‖², in balls with and without data; `layouts/curve` and `layouts/even`
 GUARD_CONVERGED = 0.4  # of ‖s − t‖: a correction that shows the ladder converging; `layouts`
-GUARD_GROWTH = 4.0  # of ‖s′ − t‖: one that shows it diverging; the test of rounded values in one dense spot
+GUARD_GROWTH = (
+    4.0  # of ‖s′ − t‖ or ‖t − l‖: one that is too large; the test of rounded values in a dense spot
+)
 # Of Lρ: a difference between two fits that counts as none, and needs no more fits to confirm it; the same test
 GUARD_FLOOR = 3e-3
 # For the cubic: a patch's standard error over its values' variation, past which it is probed. The estimate of a

@@ -71,7 +71,7 @@ def test_smoothness_along_a_track_does_not_mislead(layout, noise):
     ("layout", "decimals", "seed"),
     [
         *((layout, decimals, 4) for layout in ("tracks", "clusters", "one spot") for decimals in (7, 9, 11)),
-        *(("one spot", 7, seed) for seed in (5, 8, 9)),  # where two wild fits may agree with each other
+        *(("one spot", 7, seed) for seed in (1, 5, 7, 8, 9)),  # where two wild fits may agree
     ],
 )
 def test_the_last_decimals_of_dense_data_are_not_amplified_beside_them(layout, decimals, seed):
