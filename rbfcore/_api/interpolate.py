@@ -103,8 +103,8 @@ def interpolate(
     )
     if is_implicit and request.anisotropy is not None and request.anisotropy is not False:
         raise ValueError("method='implicit' has no anisotropy; use the default method")
-    log_axes = request.log_axes if any(request.log_axes or ()) else None
-    for name, option in {"period": period, "covariates": covariates, "log_axes": log_axes}.items():
+    logs = request.log_axes if any(request.log_axes or ()) else None
+    for name, option in {"period": period, "covariates": covariates, "log_axes": logs}.items():
         if is_implicit and option is not None:
             raise ValueError(f"method='implicit' cannot honour {name}; use the default method")
     if covariates is not None and not (isinstance(covariates, tuple | list) and len(covariates) == 2):

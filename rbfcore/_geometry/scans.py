@@ -128,7 +128,7 @@ def far_samples(tree: Tree, normals: Floats, spacings: Floats, runner: Runner) -
     on_surface = np.median(winding.numbers(tree.points[tree.sample(1000)]))  # from 0 if flat to 1/2 if closed
     width, ring = 3 * np.median(spacings), np.argwhere(np.ones((3, 3, 3))) - 1
     found: list[tuple[Floats, Floats]] = []
-    cells = ((tree.points - tree.low) // width).astype(np.int64)
+    cells: Indices = ((tree.points - tree.low) // width).astype(np.int64)
     while len(found) < 2 or width < (tree.high - tree.low).max():
         cells = _distinct(cells)
         places = tree.low + (_distinct((cells[:, None] + ring).reshape(-1, 3)) + 0.5) * width
