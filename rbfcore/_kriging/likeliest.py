@@ -117,6 +117,12 @@ class Search:
         return best
 
 
+def crowd_low(points: Floats) -> Mask:
+    """Tell on which axes half the points lie in the lowest quarter, as they do if their steps are ratios."""
+    low, middle, high = np.sort(points, axis=0)[[0, len(points) // 2, -1]]
+    return np.asarray(middle - low < (high - low) / 4)
+
+
 def _with_best_logarithms(search: Search, first: Kernel, pool: Pool, may_log: Mask) -> tuple[Search, Process]:
     """Return the likeliest process of all, with the search that has its logarithmic axes."""
     best, logs = search.run(first), np.zeros(len(may_log), bool)
@@ -131,8 +137,7 @@ def _with_best_logarithms(search: Search, first: Kernel, pool: Pool, may_log: Ma
         )
 
     # Axes whose points crowd towards the low end are tried together, since one alone may show no gain.
-    low, middle, high = np.sort(pool.points, axis=0)[[0, len(pool.points) // 2, -1]]
-    if (crowded := may_log & (middle - low < (high - low) / 4)).any():
+    if (crowded := may_log & crowd_low(pool.points)).any():
         search, best, logs = consider(crowded)
     axes, least = logs, best.total - search.evidence(1)
     for axis in np.flatnonzero(may_log):

@@ -16,7 +16,7 @@ from rbfcore._data.request import Request
 from rbfcore._data.sites import Sites, gather_sites
 from rbfcore._data.transforms import CoordinateTransform, Logarithmic
 from rbfcore._geometry.tree import is_curve
-from rbfcore._kriging.likeliest import Likeliest, likeliest
+from rbfcore._kriging.likeliest import Likeliest, crowd_low, likeliest
 from rbfcore._kriging.likelihood import Pool, draw_pool, spread_of
 from rbfcore._selection.among_data import supported
 from rbfcore._selection.choose import best_spline, chance_margin, choose, is_settled, spline_or_likeliest
@@ -128,8 +128,16 @@ def _may_log(box: Floats, request: Request) -> Mask:
     return np.asarray((box[0] > 0) & (box[1] > 8 * box[0]) & ~repeats)
 
 
-def _is_better(rival: Selection, plain: Selection, takes_logs: bool, is_dwarfed: bool) -> bool:
-    """Tell whether learned coordinates predict clearly better.
+def _margin(plain: Selection, pool: Pool, logs: Mask | None) -> float:
+    """Return the fall in the score from which learned coordinates are kept."""
+    if logs is None:
+        return chance_margin(plain.validator)
+    # Where the points themselves suggest a logarithm, it need only do no harm, since noise can hide its gain.
+    return 0.0 if crowd_low(pool.points)[logs].all() else math.log(tuning.CLEAR_GAIN)
+
+
+def _is_better(rival: Selection, plain: Selection, margin: float, takes_logs: bool, is_dwarfed: bool) -> bool:
+    """Tell whether learned coordinates predict better by a margin.
 
     Data on a curve or surface say nothing of lengths across it, where a metric may do harm. There it must be far
     better, at errors that matter.
@@ -138,7 +146,7 @@ def _is_better(rival: Selection, plain: Selection, takes_logs: bool, is_dwarfed:
     clear_gain = math.log(tuning.CLEAR_GAIN)
     if plain.request.auto_smoothing and before - clear_gain < after:  # the gain may be only that of smoothing
         before = min(before, plain.validator.score(plain.best))
-    if not after + (clear_gain if takes_logs else chance_margin(plain.validator)) < before:
+    if not after + margin < before:
         return False
     sites = rival.sites if takes_logs else plain.sites
     some = sites.points[sites.tree.sample(64)]
@@ -186,8 +194,9 @@ def select(
     given = request.anisotropy if isinstance(request.anisotropy, np.ndarray) else None
     selection, messages = selection_in(coordinates, given)
     plain = judged(selection) if learns else selection
-    if learns and (messages or not is_settled(plain.validator, plain.spline)):
-        pool, may_log = _pool(data, plain.sites), _may_log(box, request)
+
+    def learned(pool: Pool, may_log: Mask) -> tuple[Selection, list[RBFWarning]]:
+        """Return the selection in the likeliest coordinates, or the plain one if those predict no better."""
         # Rescaling moves the origin, from which a logarithm is taken.
         points = coordinates.forward(pool.points) - may_log * coordinates.forward(np.zeros((1, dimension)))
         found = likeliest(pool._replace(points=points), request, plain.spline.kernel.spline_power, may_log)
@@ -195,21 +204,25 @@ def select(
             found = found._replace(kernel=None)
         if found.matrix is None and found.log_axes is None:
             plain.likeliest = found
-        else:
-            base = (
-                coordinates
-                if found.log_axes is None
-                else Logarithmic.over(coordinates, found.log_axes, box, False)
-            )
-            other, others = selection_in(base, found.matrix)
-            rival = judged(other)
-            rival.likeliest = found
-            if len(rival.sites) == len(plain.sites):  # two samples may differ more than two metrics do
-                tested = plain.sites.rows.first[plain.validator.tested]
-                rival.around = other.coordinates.forward(data.points_in(tested))
-            parts_many = len(rival.sites) > 1.05 * len(plain.sites)  # that the plain metric took for repeats
-            if parts_many or _is_better(rival, plain, found.log_axes is not None, bool(messages)):
-                selection, messages = other, others
+            return selection, messages
+        logs = found.log_axes
+        base = coordinates if logs is None else Logarithmic.over(coordinates, logs, box, False)
+        other, others = selection_in(base, found.matrix)
+        rival = judged(other)
+        rival.likeliest = found
+        if len(rival.sites) == len(plain.sites):  # two samples may differ more than two metrics do
+            tested = plain.sites.rows.first[plain.validator.tested]
+            rival.around = other.coordinates.forward(data.points_in(tested))
+        parts_many = len(rival.sites) > 1.05 * len(plain.sites)  # that the plain metric took for repeats
+        if parts_many or _is_better(
+            rival, plain, _margin(plain, pool, logs), logs is not None, bool(messages)
+        ):
+            return other, others
+        # A metric has less to prove without logarithms.
+        return (selection, messages) if logs is None else learned(pool, np.zeros_like(may_log))
+
+    if learns and (messages or not is_settled(plain.validator, plain.spline)):
+        selection, messages = learned(_pool(data, plain.sites), _may_log(box, request))
     for message in messages:
         warn(message)
     return selection

@@ -211,11 +211,11 @@ class Judge:
             fits = [each[is_open] for each in fits]
             fits += [self._probe(each, owners[rows], probes[rows])[0] for each in splines[2:]]
             holds_data = np.linalg.norm(centers - nearest, axis=1) < 0.8 * radii
-            passes[:-1, rows] = _confirmed(fits, change[rows], holds_data[rows])
+            passes[:-1, rows] = _confirmed(fits, change[rows], holds_data[rows], self._sites.tree.is_surface)
         return passes
 
 
-def _confirmed(fits: list[Floats], change: Floats, holds_data: Mask) -> Mask:
+def _confirmed(fits: list[Floats], change: Floats, holds_data: Mask, is_surface: bool) -> Mask:
     """Return which of a ladder's fits, the linear spline aside, the others confirm in each ball."""
     plate, linear = fits[-2:]
     floor = tuning.GUARD_FLOOR * change
@@ -223,9 +223,9 @@ def _confirmed(fits: list[Floats], change: Floats, holds_data: Mask) -> Mask:
     allowed = np.where(holds_data[:, None], *tuning.GUARD_AGREEMENT) * error**2
     for fitted, rougher in itertools.pairwise(fits):
         correction, distance = _norm(fitted - rougher), _norm(fitted - plate)
-        has_converged = correction <= np.minimum(
-            tuning.GUARD_CONVERGED * distance, tuning.GUARD_GROWTH * error
-        )
+        has_converged = correction <= tuning.GUARD_CONVERGED * distance
+        if not is_surface:  # across one, t and l both miss the slope, and so agree better than they should
+            has_converged &= correction <= tuning.GUARD_GROWTH * error
         agrees = (correction * distance <= allowed) | has_converged
         if fitted is not plate and rougher is not plate:
             agrees &= correction <= tuning.GUARD_GROWTH * _norm(rougher - plate) + floor

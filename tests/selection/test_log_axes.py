@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from measures import rms
+from scipy.stats import qmc
 
 import rbfcore
 
@@ -146,3 +147,29 @@ def test_in_the_command(command, tmp_path):
 def test_what_cannot_be_is_refused(options, cause):
     with pytest.raises(ValueError, match=cause):
         rbfcore.interpolate(TARGETS, response(TARGETS), TARGETS, **options)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_does_not_hide_an_axis_in_decades(seed):
+    rng = np.random.default_rng(seed)
+    points, targets = (np.c_[10 ** rng.uniform(-3, 3, 300), rng.random(300)] for _ in range(2))
+    values, exact = (np.log10(x[:, 0]) * (1 + x[:, 1]) / 6 for x in (points, targets))
+    model = rbfcore.fit(points, values + rng.normal(0, 0.15, 300), smoothing="auto")
+    assert model.log_axes == (True, False) and rms(model(targets) - exact) < 0.05
+
+
+@pytest.mark.parametrize("seed", [3, 15, 22, 25])
+def test_a_logarithm_that_gains_little_leaves_the_metric(seed):
+    """The thermal resistance of a heat sink, from 40 noisy runs in five inputs of unlike units."""
+
+    def resistance(x):
+        length, thickness, fins, speed, conductivity = (x * [1e-3, 1e-3, 1, 1, 1]).T
+        transfer = 12 * speed**0.6 + 5
+        rate = np.sqrt(2 * transfer / (conductivity * thickness))
+        return rate / (0.2 * transfer * fins * np.tanh(rate * length)) + 0.5 / conductivity
+
+    box = [15, 0.5, 8, 0.5, 120], [60, 2.5, 30, 6, 400]
+    points = qmc.scale(qmc.LatinHypercube(5, seed=seed).random(40), *box)
+    targets = qmc.scale(np.random.default_rng(9).random((500, 5)), *box)
+    values = resistance(points) * np.random.default_rng(seed).normal(1, 0.03, 40)
+    assert rms(rbfcore.interpolate(points, values, targets) - resistance(targets)) < 0.085
