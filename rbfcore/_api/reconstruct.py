@@ -22,6 +22,7 @@ from rbfcore._model.model import Model
 from rbfcore._util.arrays import Floats, Mask
 from rbfcore._util.log_search import minimize_or_zero
 from rbfcore._util.parallel import ALONE, Runner
+from rbfcore._util.warning import held_warnings
 from rbfcore.kernels import Polyharmonic
 
 _PATCH = 56  # samples, without smoothing; more take longer and gain nothing
@@ -126,7 +127,8 @@ def model_of_scan(points: Any, normals: Any, smoothing: Any, runner: Runner) -> 
     if np.linalg.matrix_rank(np.cov(data.points.T, bias=True)) < 2:
         raise ValueError("a surface needs points that do not all lie on one line")
     with runner.clock("reconstructing"):
-        sites = gather_sites(data, runner, noisy=True)  # repeated points share the mean of their normals
+        with held_warnings():  # repeated points share the mean of their normals, however those differ
+            sites = gather_sites(data, runner)
         tree, given = scans.without_strays(sites.tree, scans.unit(sites.values), runner)
         tree, given = scans.resolved(tree, given, runner)
         outward, spacings = scans.oriented_normals(tree, given, runner)

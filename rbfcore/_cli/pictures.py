@@ -212,7 +212,12 @@ def draw(result: Result, data: list[tuple[Floats, Floats]], path: str) -> None:
 def draw_mesh(vertices: Floats, faces: Indices, path: str) -> None:
     """Save a shaded view of a triangle mesh, true to scale."""
     axes = new_figure().add_subplot(projection="3d", xlabel="x", ylabel="y", zlabel="z")
-    axes.plot_trisurf(*vertices.T, triangles=faces, color="wheat", antialiased=False, rasterized=True)
+    is_inward = np.linalg.det((vertices - vertices.mean(axis=0))[faces]).sum() < 0  # and so lit from behind
+    lit = faces[:, ::-1] if is_inward else faces
+    axes.plot_trisurf(*vertices.T, triangles=lit, color="wheat", antialiased=False, rasterized=True)
+    sides = np.ptp(vertices, axis=0)
+    axes.set_box_aspect(sides.clip(sides.max() / 10), zoom=0.85)
     axes.set_aspect("equal", "datalim")
-    axes.locator_params(nbins=4)
+    axes.ticklabel_format(useOffset=False, style="plain")
+    axes.locator_params(nbins=3)
     save(axes.figure, path)

@@ -2,12 +2,14 @@
 
 from argparse import ArgumentParser, Namespace
 
+import numpy as np
+
 from rbfcore._api.isosurface import level_set
 from rbfcore._api.methods import METHODS
 from rbfcore._api.reconstruct import model_of_scan
 from rbfcore._cli import arguments, pictures, rows, survey, systems
 from rbfcore._cli.columns import ColumnOptions, scan_columns
-from rbfcore._cli.messages import at_points, in_command_terms, narrator
+from rbfcore._cli.messages import at_points, in_command_terms, narrator, reworded
 from rbfcore._cli.recipe import Recipe, read_recipe
 from rbfcore._cli.result_options import check_files, read_length
 from rbfcore._cli.roles import Roles
@@ -50,13 +52,21 @@ def _scan(options: Namespace, recipe: Recipe) -> Source:
 
 
 def _source(options: Namespace, recipe: Recipe) -> Source:
+    if options.covariates:
+        raise ValueError("--covariates does not apply to a mesh, since they are not known throughout space")
     if options.by:
         raise ValueError("a mesh holds one surface, so --by does not apply; choose a group with --where")
     if survey.is_model(options.data):
         return survey.read_model(options, None)
     if options.values or options.level is not None:
         asked = ColumnOptions(options.coords, options.values, dimension=3)
-        return survey.read_table(options, recipe.runner, asked, None)
+        source = survey.read_table(options, recipe.runner, asked, None)
+        low, high = np.nanmin(values := source.surveys[0].values()), np.nanmax(values)
+        if options.level is None and not low < 0 < high:
+            raise ValueError(
+                f"the values run from {low:g} to {high:g}; pass the --level that the mesh is to show"
+            )
+        return source
     return _scan(options, recipe)
 
 
@@ -74,9 +84,12 @@ def run(options: Namespace) -> int:
     reach = in_own_units(options.max_distance, source)
     with in_command_terms(source.surveys[0].locate):
         model = source.surveys[0].fit(options, source.labels.coordinates, recipe)
+    if not source.is_model:
+        say(reworded(str(model), source.surveys[0].locate))
     vertices, faces = level_set(model, level, spacing, options.region, reach, recipe.runner)
     if len(faces) == 0:
-        raise ValueError(f"the fit does not cross the level {level:g} in the region, so no mesh was written")
+        where = "in the region" if reach is None else "within --max-distance of the data"
+        raise ValueError(f"the fit does not cross the level {level:g} {where}, so no mesh was written")
     meshes.write_surface(vertices, faces, options.output)
     if options.plot:
         pictures.draw_mesh(vertices, faces, options.plot)

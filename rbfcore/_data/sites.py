@@ -88,7 +88,8 @@ def _check_averages(sites: Sites, data: Data) -> None:
     change = abs(data.values[rows.extra] - data.values[first])
     apart = np.linalg.norm(data.points[rows.extra] - data.points[first], axis=1, keepdims=True)
     steepest = 100 * np.ptp(sites.values, axis=0) / ((sites.tree.high - sites.tree.low).max() or 1.0)
-    differ = (change > 1e-12 * abs(sites.values).max(axis=0) + steepest * apart).any(axis=1)
+    rounding = 1e-12 * abs(sites.values).max(axis=0) + 1e-9 * np.ptp(sites.values, axis=0)
+    differ = (change > rounding + steepest * apart).any(axis=1)
     if data.smoothing is not None:
         differ &= data.smoothing[rows.extra] == 0
         moved = abs(data.values[rows.extra] - sites.values[rows.extra_site])
@@ -109,7 +110,9 @@ def are_offsets(data: Data, runner: Runner) -> bool:
         return False
     tree = data.tree(runner)
     members, distances = tree.nearest_with_distances(data.points[rows[is_off]], 13)
-    is_close = (distances > 0) & (distances < 0.15 * distances[:, -1:])  # on an even track, 1/6
+    # The next point on an even track is at 1/6, but showers among zeros are all on one side of that level.
+    share = 0.45 if 0.3 < np.mean(data.values[rows[is_off], 0] > level) < 0.7 else 0.15
+    is_close = (distances > 0) & (distances < share * distances[:, -1:])
     return bool((is_close & (data.values[tree.order[members], 0] == level)).any(axis=1).mean() > 0.95)
 
 

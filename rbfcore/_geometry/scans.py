@@ -12,8 +12,9 @@ from _rbfcore.planes import sheet_covariances
 from _rbfcore.winding import Winding
 from rbfcore._geometry.thinning import thinned
 from rbfcore._geometry.tree import Tree
-from rbfcore._util.arrays import Floats, Indices
+from rbfcore._util.arrays import Floats, Indices, Mask
 from rbfcore._util.parallel import Runner
+from rbfcore._util.warning import warn
 
 _NEIGHBORS = 14  # fewer lose to noise, and more reach across thin parts
 _SHEET = 0.1  # a sheet's least variance is below this share of the next, and that is above it of the largest
@@ -21,7 +22,8 @@ _BLURRED, _CLEAR = 0.5, 0.2  # averaging starts and stops at these shares of nei
 _AVERAGED = 6  # the points in each mean; fewer leave more noise, and more shrink what is curved
 _STEEP = 0.7  # the sine of the least angle at which a stray stands above a sheet
 _MAJORITY = 0.8  # by which a piece's given normals must agree, to say which side is outside
-_LIFT = 0.2  # a bias upwards, which decides for open ground, since that encloses no volume
+_LEVEL = 0.7  # the mean vertical part of the normals of open ground; a hemisphere has 0.5
+_SPARSE = 3.0  # times the usual spacing, from which points that form no sheet are dust
 _INVERTED = 0.55  # the error in the winding number at which a normal is turned over
 _TOO_CLOSE, _OFFSET = 0.15, 0.3  # in spacings; a larger offset rounds off small features
 
@@ -43,15 +45,29 @@ def _planes(tree: Tree, given: Floats, positions: Indices | slice) -> tuple[Indi
     return members, variances.clip(0), directions[:, :, 0]
 
 
+def _are_sheets(tree: Tree, given: Floats, positions: Indices) -> Mask:
+    """Tell which points have neighbours that form neither a blob nor a line."""
+    across, narrow, wide = _planes(tree, given, positions)[1].T
+    return np.asarray((across <= _SHEET * narrow) & (narrow >= _SHEET * wide))
+
+
 def without_strays(tree: Tree, given: Floats, runner: Runner) -> tuple[Tree, Floats]:
-    """Leave out the points that float above a sheet of much denser ones, as dust and reflections do."""
-    for _ in range(3):  # one stray can hide another
+    """Leave out dust and reflections: points above a sheet of much denser ones, or in a sparse cloud that is none."""
+    for _ in range(4):  # one stray can hide another
         members, distances = tree.nearest_with_distances(tree.points, min(_NEIGHBORS, len(given)))
-        reaches = distances[:, -1][members].clip(np.median(distances[:, -1]))  # fine detail sets no standard
-        lonely = np.flatnonzero(distances[:, 2] > 1.5 * reaches.min(axis=1))  # a pair of strays is lonely too
+        usual = np.median(distances[:, -1])
+        reaches = distances[:, -1][members].clip(usual)  # fine detail sets no standard
+        lonely = np.flatnonzero(
+            distances[:, :5].max(axis=1) > 1.5 * reaches.min(axis=1)
+        )  # or in a small clump
         densest = members[lonely, reaches[lonely].argmin(axis=1)]
         rises = unit(tree.points[lonely] - tree.points[densest]) * _planes(tree, given, densest)[2]
-        strays = lonely[abs(rises.sum(axis=1)) > _STEEP]  # the others only continue the sheet more sparsely
+        floating = lonely[abs(rises.sum(axis=1)) > _STEEP]  # the others only continue the sheet more sparsely
+        sparse = np.flatnonzero(distances[:, -1] > _SPARSE * usual)
+        is_blob = np.zeros(len(given), bool)
+        is_blob[sparse] = ~_are_sheets(tree, np.zeros_like(given), sparse)
+        # An edge is no sheet either, but the faces around it are.
+        strays = np.union1d(floating, sparse[is_blob[members[sparse]].mean(axis=1) > 0.8])
         if len(strays) == 0:
             break
         tree = Tree(np.delete(tree.points, strays, axis=0), runner)
@@ -63,8 +79,7 @@ def resolved(tree: Tree, given: Floats, runner: Runner) -> tuple[Tree, Floats]:
     """Average near points, as long as noise or scan lines make their neighbours blobs or lines and not sheets."""
     fewer, theirs, allowed = tree, given, _BLURRED
     while len(theirs) >= 200:
-        across, narrow, wide = _planes(fewer, theirs, fewer.sample(1000))[1].T
-        if np.mean((across > _SHEET * narrow) | (narrow < _SHEET * wide)) <= allowed:
+        if np.mean(~_are_sheets(fewer, theirs, fewer.sample(1000))) <= allowed:
             return fewer, theirs
         kept = thinned(fewer, len(theirs) // 2, runner)
         members = fewer.nearest(fewer.points[kept], _AVERAGED)
@@ -72,6 +87,11 @@ def resolved(tree: Tree, given: Floats, runner: Runner) -> tuple[Tree, Floats]:
         is_alike = (theirs[members] * theirs[kept, None]).sum(axis=2) >= 0
         fewer = Tree(np.mean(fewer.points[members], axis=1, where=is_alike[:, :, None]), runner)
         theirs, allowed = theirs[kept[fewer.order]], _CLEAR
+    if len(given) >= 200 and not given.any() and _are_sheets(tree, given, tree.sample(1000)).mean() < 0.1:
+        warn(
+            "the points do not seem to lie on a surface, or are too sparse to show it; give their normals, or if they "
+            "are samples of a volume, fit their values and mesh a level of that"
+        )
     return tree, given  # it was no blur, but features that are small at any scale
 
 
@@ -87,9 +107,11 @@ def oriented_normals(tree: Tree, given: Floats, runner: Runner) -> tuple[Floats,
     # Outside is where the given normals of a connected piece point, or else the side that makes its volume positive.
     majority = np.bincount(pieces, signs * is_given) / np.bincount(pieces, is_given).clip(1)
     rays, is_known = points - _means_by(pieces, points)[pieces], abs(majority) > _MAJORITY
-    rays[:, 2] += _LIFT * np.linalg.norm(rays, axis=1)
     volumes = np.bincount(pieces, signs * (rays * normals * areas).sum(axis=1))
-    normals *= np.copysign(1, signs * np.where(is_known, majority, volumes)[pieces])[:, None]
+    # Open ground encloses no volume, and faces upwards.
+    upward = np.bincount(pieces, signs * normals[:, 2] * areas[:, 0]) / np.bincount(pieces, areas[:, 0])
+    sides = np.select([is_known, abs(upward) > _LEVEL], [majority, upward], volumes)
+    normals *= np.copysign(1, signs * sides[pieces])[:, None]
 
     # On the surface, the winding number is 1/2. It is -1/2 on a limb that is inside out, and 3/2 on such a cavity.
     for _ in range(0 if is_known.all() else 5):

@@ -39,6 +39,8 @@ def scan_lines():
 
 FIRST, SECOND, CUT = SPHERE[:1000], SPHERE[1000:], SPHERE[SPHERE[:, 2] < 0.85]
 STRAYS = sphere(20, 3) * np.append(0.3, np.geomspace(1.5, 100, 19))[:, None]
+DUST = np.random.default_rng(2).uniform(-4, 4, (100, 3))
+CLUMP = shaken(np.tile([1.8, 0, 0], (3, 1)), 0.01)
 CORNERS = np.repeat(np.argwhere(np.ones((2, 2, 2))), 250, axis=0)
 # The points and normals; the volume; and the numbers of pieces and handles.
 SCANS = {
@@ -53,6 +55,7 @@ SCANS = {
     "noise": ((shaken(SPHERE, 0.1 * SPACING), SPHERE), BALL, (1, 0)),
     "heavy noise": ((shaken(sphere(6000), 0.04), sphere(6000)), BALL, (1, 0)),
     "stray points": ((np.vstack([SPHERE, STRAYS]), np.vstack([SPHERE, sphere(20, 4)])), BALL, (1, 0)),
+    "dust": ((np.vstack([SPHERE, DUST, CLUMP]), None), BALL, (1, 0)),
     "uneven density": (unevenly_dense(), BALL, (1, 0)),
     "scan lines": (scan_lines(), BALL, (1, 0)),
     "map coordinates": ((SPHERE + np.array([5e5, 7e6, 100]), SPHERE), BALL, (1, 0)),
@@ -176,3 +179,23 @@ def test_frames_and_saved_models(tmp_path):
 def test_bad_input(points, options, message):
     with pytest.raises(ValueError, match=message):
         rbfcore.reconstruct(points, **options)
+
+
+@pytest.mark.parametrize("relief", [lambda x, y: 0.3 * (x**2 + y**2), lambda x, y: 0.5 * abs(x)])
+def test_basins_and_valleys_face_upwards(relief):
+    x, y = np.random.default_rng(0).uniform(-1, 1, (2, 2000))
+    assert rbfcore.reconstruct(np.c_[x, y, relief(x, y)])([0, 0, 0.2]) > 0.1
+
+
+def test_points_that_fill_a_volume_are_no_scan():
+    with pytest.warns(rbfcore.RBFWarning, match="do not seem to lie on a surface"):
+        rbfcore.reconstruct(np.random.default_rng(0).random((1000, 3)))
+
+
+@pytest.mark.parametrize("offset", [0.01, 0.02])
+def test_offsets_by_hand_of_a_fair_part_of_the_spacing(offset):
+    points, normals = box(2000, (2, 2, 0.6))
+    places = np.vstack([points, points + offset * normals, points - offset * normals])
+    model = rbfcore.fit(places, np.repeat([0, offset, -offset], len(points)))
+    assert model.kernel.name == "cubic" and len(model.centers) == len(places)
+    assert volume(*rbfcore.isosurface(model, spacing=0.06)) == pytest.approx(2.4, rel=0.02)

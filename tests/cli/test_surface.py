@@ -116,3 +116,14 @@ def test_refusals(surface, words, output, message):
 def test_a_missing_extra_gives_its_install_command(surface, monkeypatch):
     monkeypatch.setitem(sys.modules, "meshio", None)
     assert 'pip install "meshio"' in surface("scan.xyz")[1]
+
+
+def test_a_level_is_asked_for_unless_the_values_cross_zero(surface):
+    points = np.random.default_rng(0).uniform(-1, 1, (300, 3))
+    squares = (points**2).sum(axis=1)
+    table = np.c_[points, squares, squares - 0.5]
+    np.savetxt("a.csv", table, delimiter=",", header="x,y,z,grade,excess", comments="")
+    assert "pass the --level" in surface("a.csv --values grade")[1]
+    assert "--covariates does not apply" in surface("a.csv --values grade --covariates excess")[1]
+    mesh, said = surface("a.csv --values excess --spacing 0.1")
+    assert volume(*mesh) == pytest.approx(BALL * 0.5**1.5, rel=0.02) and "leave-one-out error" in said
