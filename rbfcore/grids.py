@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from rbfcore._data import grid as _grid
 from rbfcore._data.axes import Axes, is_several, map_order
 from rbfcore._data.containers import unwrap
+from rbfcore._data.names import map_axis
 from rbfcore._data.reach import within_reach
 from rbfcore._data.transforms import Geographic
 from rbfcore._model.model import Model
@@ -31,6 +32,22 @@ def _region_in_numbers(region: Any, axes: Axes, dimension: int) -> Any:
             f"region must be a low and a high limit for each of the {dimension} axes, not {region!r}"
         )
     return axes.join([unwrap(ends[at : at + 2], "region") for at in range(0, len(ends), 2)], "region").T
+
+
+def _raster(covariates: Any, names: list[str], given: Sequence[str] | None, order: list[int]) -> Any:
+    """Return covariates that have coordinates as one xarray object with the grid's `names`, or else None."""
+    import xarray
+
+    if isinstance(covariates, dict) and any(isinstance(own, xarray.DataArray) for own in covariates.values()):
+        covariates = xarray.Dataset(covariates)
+    if not isinstance(covariates, xarray.DataArray | xarray.Dataset):
+        return None
+    theirs = [str(label) for label in covariates.dims]
+    by_role = [label for role in order for label in theirs if map_axis(label) == role]
+    for labels in (names, given or [], by_role):
+        if len(labels) == len(names) and set(labels) <= set(theirs):
+            return covariates.rename({old: new for old, new in zip(labels, names, strict=True) if old != new})
+    raise ValueError(f"the covariates have the dimensions {theirs}, and not {names}; name the axes with dims")
 
 
 def to_xarray(
@@ -121,10 +138,18 @@ def to_xarray(
     if spacing is not None:
         steps = list(cast(Any, spacing)) if is_several(spacing) else [spacing]
         spacing = axes.lengths(steps * dimension if len(steps) == 1 else spacing, dimension, "spacing")
-    if hasattr(covariates, "interp") and spacing is None and shape is None and region is None:
-        grid = _grid.Grid(tuple(np.asarray(covariates[label], float) for label in names))
+    raster, region = (
+        _raster(covariates, names, axes.names, order),
+        _region_in_numbers(region, axes, dimension),
+    )
+    if raster is not None and spacing is None and shape is None:
+        own = [np.asarray(raster[label], float) for label in names]
+        limits = np.reshape([-np.inf, np.inf] * dimension if region is None else region, (dimension, 2))
+        grid = _grid.Grid(
+            tuple(x[(low <= x) & (x <= high)] for x, (low, high) in zip(own, limits, strict=True))
+        )
     else:
-        extent = {"spacing": spacing, "shape": shape, "region": _region_in_numbers(region, axes, dimension)}
+        extent = {"spacing": spacing, "shape": shape, "region": region}
         grid = _grid.Grid.over(
             centers, geographic=geographic, columns=model._value_shape.columns, east=east, **extent
         )
@@ -136,10 +161,12 @@ def to_xarray(
         label: (label, axes.column(index, axis), _grid.geographic_attributes(role) if geographic else {})
         for index, (label, axis, role) in enumerate(zip(names, grid.axes, order, strict=True))
     }
-    if hasattr(covariates, "interp"):
-        if any(not np.array_equal(covariates[label], coords[label][1]) for label in names):
-            covariates = covariates.interp({label: coords[label][1] for label in names})
-        covariates = covariates.transpose(*usual[::-1], ...)
+    if raster is not None:
+        at = {label: coords[label][1] for label in names}
+        if any(not np.array_equal(raster[label], at[label]) for label in names):
+            # Beside a cell with no data, the nearest cell stands in.
+            raster = raster.interp(at).fillna(raster.interp(at, "nearest"))
+        covariates = raster.transpose(*usual[::-1], ...)
     turn = [names[::-1].index(label) for label in usual[::-1]]
     numeric, nodes = model._in_numbers(), nodes.reshape(*grid.shape, dimension).transpose(*turn, dimension)
     evaluate = numeric.std if std else functools.partial(numeric, derivative=derivative)

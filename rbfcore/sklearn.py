@@ -150,8 +150,11 @@ class RBFRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         X = X if labels else unwrap(X, "X").array
         every = np.arange(X.shape[1] if len(X.shape) == 2 else 0)
         places = {key: at for at in every.tolist() for key in (at, at - len(every), labels and labels[at])}
-        chosen = [places.get(key, -1) for key in np.ravel(np.array(self.covariates, object))]
-        if -1 in chosen or len(set(chosen)) == len(every):
+        keys = np.ravel(np.array(self.covariates, object))
+        if np.asarray(self.covariates).dtype == bool and len(keys) == len(every):
+            keys = np.flatnonzero(keys)
+        chosen = [places.get(key, -1) for key in keys]
+        if -1 in chosen or not 0 < len(set(chosen)) < len(every):
             raise ValueError(f"covariates must be some of X's {len(every)} columns, not {self.covariates!r}")
         return _safe_indexing(X, np.delete(every, chosen), axis=1), _safe_indexing(X, chosen, axis=1)
 

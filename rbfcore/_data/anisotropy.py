@@ -78,9 +78,12 @@ class Anisotropic(CoordinateTransform):
             f"{rates[0] / rate:.3g} along ({', '.join(f'{round(part, 2) + 0:g}' for part in direction)})"
             for rate, direction in zip(rates[::-1], directions[::-1], strict=True)
         ]
-        shown = lengths if len(lengths) <= 4 else [lengths[0], "...", lengths[-1]]
+        shown = ", ".join(lengths if len(lengths) <= 4 else [lengths[0], "...", lengths[-1]])
+        own = self.anisotropy.diagonal()
+        if len(own) > 3 and np.array_equal(self.anisotropy, np.diag(own)):
+            shown = ", ".join(f"{abs(own).max() / abs(rate):.3g}" for rate in own) + " along the axes in turn"
         frame = "" if self.base.is_identity else " when rescaled"
-        return {"anisotropy": f"lengths of {', '.join(shown)}{frame}"}
+        return {"anisotropy": f"lengths of {shown}{frame}"}
 
     def state(self) -> dict[str, Any]:
         own = {"base": self.base.state(), "matrix": self.anisotropy, "origin": self.origin}

@@ -68,6 +68,12 @@ class Field:
         whitened = self.rows.gather(self.drift.covariates.table, ALONE) @ self.drift.root
         return self.approximant.refit(whitened, Runner(progress=False))
 
+    @functools.cached_property
+    def _covariate_limits(self) -> tuple[Floats, Floats]:
+        assert self.drift is not None
+        table = self.drift.covariates.table[self.rows.used()]
+        return table.min(axis=0), table.max(axis=0)
+
     def details(self) -> dict[str, str]:
         return self.coordinates.details() | (self.drift.details() if self.drift else {})
 
@@ -134,6 +140,8 @@ class Field:
         # A block as large as the data keeps each patch busy once it has been fetched from memory.
         count, size = len(targets), max(_LEAST_BLOCK, len(self.approximant.centers))
         targets = self.wrapped(targets)
+        if self.drift is not None and operator is IDENTITY:
+            self.drift.covariates.check_range(targets[:, self.dimension :], *self._covariate_limits)
         if 0 < count <= size:
             out = self._apply_to_block(operator, targets, runner)
         else:

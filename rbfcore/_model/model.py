@@ -39,7 +39,7 @@ def _read_only(array: Any) -> Any:
 class Model:
     """A fitted function, which you call at any targets.
 
-    Get one from `fit`, `approximate`, `adapt`, `collocate` or `load`.
+    Get one from `fit`, `approximate`, `adapt`, `collocate`, `reconstruct` or `load`.
 
     A model never changes, can be pickled, and can be called from many threads at once.
     Printing it shows what was chosen. Where columns of values have their own choices, it shows them all,
@@ -60,9 +60,9 @@ class Model:
     log_axes : tuple of bool
         For each axis, whether distances are measured by its logarithm.
     drift : (k, ...) ndarray or None
-        The coefficient of each covariate, followed by the shape of one value; None without covariates. One of
-        categories has a coefficient for each but the first, in alphabetical order. With transform="log", the
-        drift is that of the logarithm.
+        The coefficient of each covariate, followed by the shape of one value; None without covariates. A
+        categorical covariate has a coefficient for each of its sorted categories but the first. With
+        transform="log", the drift is that of the logarithm.
     centers : (n, d) ndarray
         Where the kernels sit. For an interpolant these are the points that some column used, less repeats.
     outliers : ndarray of int

@@ -50,13 +50,24 @@ def _scales(table: Floats) -> Floats:
     return np.asarray(np.sqrt(shares) * peaks)
 
 
+def _leverages(table: Floats, known: Floats) -> Floats:
+    """Return the squared Mahalanobis distance of each row of covariates from some known ones."""
+    middle, scales = known.mean(axis=0), _scales(table)
+    offsets = (known - middle) / scales
+    variances, directions = np.linalg.eigh(offsets.T @ offsets / len(known))
+    whitened = (table - middle) / scales @ (directions / np.sqrt(variances.clip(1e-12)))
+    return np.asarray(np.einsum("ik,ik->i", whitened, whitened))
+
+
 def _step(data: Data, choice: Hyperparameters) -> Drift:
     """Return the drift in some data, which are in working coordinates."""
     covariates, values = data.covariates.table[data.row_numbers()], data.values - np.median(data.values, 0)
     both = dataclasses.replace(data, values=np.hstack([covariates, values])).smoothed(choice.smoothing)
     with held_warnings():  # noisy rows at one point stay apart, since their covariates may differ
         sites = gather_sites(both, ALONE, merge=both.smoothing is None or not both.smoothing.all())
-    scales, count = _scales(sites.values), covariates.shape[1]
+    # Those of the rows: a covariate that varies only among repeats leaves mere rounding in the sites' means.
+    # They are sorted so that no bit depends on their order.
+    scales, count = _scales(np.sort(both.values, axis=0)), covariates.shape[1]
     table, blocks = sites.values / scales, 1 if len(sites) <= _EXACT_UP_TO else len(sites) // _BLOCK
     # The first block is spread over all the data, for what varies too slowly to show among neighbours.
     members = np.argsort(np.arange(len(sites)) % blocks > 0, kind="stable").astype(np.int32)
@@ -83,7 +94,7 @@ def _start(data: Data, coordinates: CoordinateTransform, runner: Runner) -> tupl
     """
     tree, table = coordinates.apply(data).tree(runner), data.covariates.table
     if len(data.points) > 2 * _SAMPLED * _BLOCK:
-        leverage = 1 + np.einsum("ik->i", (table / _scales(table)) ** 2)
+        leverage = 1 + _leverages(table, table if data.rows is None else table[data.rows])
         total = leverage[data.numbered(tree.order)].cumsum()[::_BLOCK]
         blocks = np.searchsorted(total, np.linspace(total[0], total[-1], _SAMPLED), "right") - 1
         data = data.at(np.unique(tree.order.take(_BLOCK * blocks[:, None] + np.arange(_BLOCK), mode="clip")))
@@ -109,8 +120,11 @@ def estimate_drift(data: Data, coordinates: CoordinateTransform, request: Reques
 
 def unexplained(data: Data, marks: Mask | None, coordinates: CoordinateTransform, runner: Runner) -> Floats:
     """Return the values in which to look for outliers: less a drift that owes nothing to rows with `marks`."""
-    rows = np.flatnonzero(0 if marks is None else ~marks.any(axis=1))
-    trusted = data.at(rows) if len(rows) else data
+    trusted = data
+    if marks is not None and 0 < (is_clean := ~marks.any(axis=1)).sum() < len(marks):
+        # If a whole category stands out, that is its effect, which the other rows cannot tell.
+        table = data.covariates.table[data.row_numbers()]
+        trusted = data.at(np.flatnonzero(is_clean | (_leverages(table, table[is_clean]) > 1e9)))
     low, high = trusted.values.min(axis=0), trusted.values.max(axis=0)
     left = less_drift(data, _start(trusted, coordinates, runner)[1]).values
     # A code for no data is known by its exact value, so whatever is far out with and without the drift stays as it is.

@@ -283,3 +283,91 @@ def test_a_grid_takes_its_covariates_from_xarray():
         assert abs(grid - (grid.x - 2 * grid.x * grid.y)).max() < 1e-6 and grid.notnull().all()
     bare = (grid.y * grid.x).to_numpy()
     assert_allclose(rbfcore.grids.to_xarray(model, covariates=bare, **options), grid, atol=1e-12)
+
+
+def rare_soil(count, rare, name="peat", seed=0):
+    """Return points, kinds of soil of which the first few are rare, and values that are 3 higher on those."""
+    rng = np.random.default_rng(seed)
+    points, kinds = rng.random((count, 2)), rng.choice(["clay", "sand"], count).astype(object)
+    kinds[:rare] = name
+    return points, kinds, np.sin(3 * points[:, 0]) + 3 * (kinds == name) + rng.normal(0, 0.05, count)
+
+
+@pytest.mark.parametrize(("count", "rare", "name"), [(300, 5, "peat"), (2000, 30, "bog"), (30_000, 1, "bog")])
+def test_a_rare_category_is_neither_an_outlier_nor_missed(count, rare, name):
+    for seed in range(3):
+        points, kinds, values = rare_soil(count, rare, name, seed)
+        model = rbfcore.fit(points, values, covariates=kinds, smoothing="auto", outliers="omit")
+        own, usual = model([[0.5, 0.5]] * 2, covariates=[name, "clay"])
+        assert own - usual == pytest.approx(3, abs=0.2)
+
+
+def test_a_category_whose_values_are_all_missing_is_unknown():
+    points, kinds, values = rare_soil(200, 20)
+    values[:20] = np.nan
+    options = {"covariates": kinds, "smoothing": "auto", "nan_policy": "omit"}
+    with pytest.raises(ValueError, match="never had the category 'peat'"):
+        rbfcore.fit(points, values, **options)(points, covariates=kinds)
+    model = rbfcore.fit(points, np.c_[values, points[:, 0]], **options)
+    with pytest.warns(rbfcore.ExtrapolationWarning, match="covariate peat is 1 .* unknown"):
+        model(points, covariates=kinds)
+
+
+def test_a_category_may_be_called_none():
+    points, kinds, values = rare_soil(200, 50, "None")
+    model = rbfcore.fit(points, values, covariates=kinds, smoothing="auto")
+    assert_allclose(model.drift, [-3, -3], atol=0.05)
+
+
+def test_numbers_that_a_stray_cell_made_text_are_refused():
+    points, height, values = stations(0)
+    cells = ["n.d.", *(f"{each:.2f}" for each in height[1:])]
+    with pytest.raises(ValueError, match=r"height holds numbers as text.*'n\.d\.'"):
+        rbfcore.fit(points, values, covariates={"height": cells})
+
+
+def test_a_code_for_no_data_among_the_targets_covariates_is_noticed():
+    points, height, values = stations(0)
+    model = rbfcore.fit(points, values, covariates={"height": height})
+    model(points[:1], covariates=[3.0])
+    with pytest.warns(rbfcore.ExtrapolationWarning, match=r"height is -9999 .*\(row 1\)"):
+        model(points[:2], covariates=[1.0, -9999])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rounding_is_not_taken_for_a_covariate(seed):
+    points, height, values = stations(seed)
+    model = rbfcore.fit(points, values, covariates=np.c_[height, (height + 0.3) - height])
+    assert abs(model(points, covariates=np.c_[height, np.full(150, np.float32(0.3))]) - values).max() < 1e-6
+
+    # Every borehole has the same depths, so their means differ by rounding alone.
+    holes, depth = points[:40].repeat(14, axis=0), np.tile(2.1 * np.arange(14), 40)
+    plume = np.exp(-30 * ((holes - 0.5) ** 2).sum(axis=1) - ((depth - depth.mean()) / 4) ** 2)
+    assert abs(rbfcore.fit(holes, plume, covariates=depth, smoothing="auto", outliers="keep").drift) < 1e-3
+
+
+def test_repeats_that_the_drift_explains_are_quiet():
+    points, depth = stations(0)[0].repeat(2, axis=0), np.random.default_rng(1).random(300)
+    assert rbfcore.fit(points, field(points) + 2 * depth, covariates=depth).drift == pytest.approx(2)
+
+
+@pytest.mark.parametrize("names", [("x", "y"), ("easting", "northing"), ("lon", "lat")])
+@pytest.mark.parametrize("options", [{}, {"region": (0.2, 0.8, 0, 1)}, {"shape": 11, "region": (0, 1, 0, 1)}])
+def test_a_raster_is_read_by_its_coordinates(names, options):
+    import xarray
+
+    points, x = stations(0)[0], np.linspace(0, 1, 11)
+    height = np.random.default_rng(1).random(150)
+    model = rbfcore.fit(points, 2 * height, covariates={"height": height}, kernel="thin_plate")
+    terrain = xarray.DataArray(x - x[::-1, None] / 2, coords={names[1]: x[::-1], names[0]: x})
+    terrain[5, 5] = np.nan
+    grid = rbfcore.grids.to_xarray(model, covariates={"height": terrain}, **options)
+    assert abs(grid - (2 * grid.x - grid.y)).max() < 1e-6 and grid.isnull().sum() == 1
+
+
+def test_the_regressor_takes_a_mask_of_columns():
+    from rbfcore.sklearn import RBFRegressor
+
+    points, height, values = stations(0)
+    regressor = RBFRegressor(covariates=[False, False, True]).fit(np.c_[points, height], values)
+    assert_allclose(regressor.model_.drift, [-6.5], rtol=1e-3)
