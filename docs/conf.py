@@ -27,6 +27,7 @@ maximum_signature_line_length = 100
 sphinx_gallery_conf = {
     "examples_dirs": "examples",
     "gallery_dirs": "gallery",
+    "within_subsection_order": "ExampleTitleSortKey",
     "filename_pattern": r"\.py$",
     "backreferences_dir": "api/examples",
     "doc_module": ("rbfcore",),

@@ -65,10 +65,13 @@ assert abs(volume / true_volume - 1) < 0.1
 
 axes = plt.figure(figsize=(7, 5.5), layout="constrained").add_subplot(projection="3d", computed_zorder=False)
 for hole in holes:
-    axes.plot(*hole[[0, -1]].T, color="0.6", linewidth=0.5, zorder=0)
+    axes.plot(*hole[[0, -1]].T, color="steelblue", linewidth=0.8, zorder=0)
 axes.plot_trisurf(*vertices.T, triangles=faces[:, ::-1], color="peru", antialiased=False)
 axes.plot(*collars.T, "k.", markersize=3)
-axes.set(title=f"The shell of {CUT_OFF}% copper", xlabel="east (m)", ylabel="north (m)", zlabel="height (m)")
+axes.set_title(f"The drill holes, and the shell of {CUT_OFF}% copper", y=0.92)
+axes.locator_params(nbins=3)
+axes.grid(False)
+axes.set(xlabel="east (m)", ylabel="north (m)", zlabel="height (m)")
 axes.set_aspect("equal")
 axes.view_init(elev=15, azim=-70)
 plt.show()

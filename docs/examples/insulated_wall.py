@@ -57,13 +57,10 @@ difference = heat - reference[basis.nodal_dofs[0]]
 print(f"largest difference from scikit-fem: {abs(difference).max() / heat.max():.1e} of the peak")
 assert abs(difference).max() < 1e-4 * heat.max()
 
-figure = plt.figure(figsize=(9, 3.6), layout="constrained")
-for axes, field, title in zip(
-    figure.subplots(1, 2),
-    (heat, difference),
-    ("Temperature at t = 0.04", "Difference from scikit-fem"),
-    strict=True,
-):
-    figure.colorbar(axes.tricontourf(*mesh.p, mesh.t.T, field, levels=10, cmap="inferno"))
-    axes.set(title=title, aspect="equal", xticks=[0, 1], yticks=[0, 1])
+figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
+figure.colorbar(left.tripcolor(*mesh.p, mesh.t.T, heat, shading="gouraud", cmap="inferno"))
+most = abs(difference).max()
+figure.colorbar(right.tricontourf(*mesh.p, mesh.t.T, difference, np.linspace(-most, most, 12), cmap="RdBu_r"))
+for axes, title in ((left, "Temperature at t = 0.04"), (right, "Difference from scikit-fem")):
+    axes.set(title=title, aspect="equal", xticks=[0, 1], yticks=[0, 1], xlim=(0, 1), ylim=(0, 1))
 plt.show()

@@ -216,8 +216,9 @@ def draw_mesh(vertices: Floats, faces: Indices, path: str) -> None:
     lit = faces[:, ::-1] if is_inward else faces
     axes.plot_trisurf(*vertices.T, triangles=lit, color="wheat", antialiased=False, rasterized=True)
     sides = np.ptp(vertices, axis=0)
-    axes.set_box_aspect(sides.clip(sides.max() / 10), zoom=0.85)
+    axes.set_box_aspect(sides.clip(sides.max() / 10), zoom=0.8)
     axes.set_aspect("equal", "datalim")
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.locator_params(nbins=3)
+    axes.tick_params(labelsize="x-small", pad=0)
     save(axes.figure, path)
