@@ -118,7 +118,8 @@ def probe_subdomains(
         members = int((domains.offsets[balls + 1] - domains.offsets[balls]).mean())
         size = chunk_size(systems.kernel, members, values.shape[1])
         # A few hundred balls are worth sharing between threads too.
-        size = min(size, max(size // 64, len(balls) // 32, 1) * 8) if known is None else 4 * size
+        size = min(size, max(size // 64, len(balls) // 32, 2) * 8) if known is None else 4 * size
+        size *= len(balls) // len(np.unique(balls))  # the parts of a ball that was split share its solve
         found = runner.chunks(work, len(balls), size, "guarding")
         fitted, sigma = zip(*found, strict=True)
         return np.concatenate(fitted), np.concatenate(sigma)
