@@ -19,7 +19,7 @@ from benchmarks import peers
 from benchmarks.races import RACES, random_f1
 from benchmarks.timing import Array, Race, in_turn, laps, largest, root_mean_square, timed
 from scipy.interpolate import RBFInterpolator
-from scoreboard.cases import from_folder
+from scoreboard.cases import all_cases, from_folder
 
 import rbfcore
 from rbfcore import franke, kernels
@@ -68,6 +68,21 @@ def surveys(arguments: argparse.Namespace) -> None:
             for kernel in ("Linear", "ThinPlateSpline"):
                 entrants[f"ferreus_rbf {kernel}"] = partial(peers.ferreus, kernel=kernel)
             Race(case.name, laps(entrants, job, exact)).report()
+
+
+def designs(_: argparse.Namespace) -> None:
+    ratios = []
+    for key, case in all_cases(()).items():
+        if key.startswith("designs/"):
+            points, values, targets, _truth = case.splits()[0]
+            job = points, values, targets[: len(points)]
+            low, span = points.min(axis=0), np.ptp(points, axis=0)  # the peer needs a unit cube
+            scaled = (points - low) / span, values, (job[2] - low) / span
+            entrants = partial(rbfcore.interpolate, *job), partial(peers.sklearn_process, *scaled)
+            ours, theirs = np.median(in_turn(entrants, 3), axis=0)
+            ratios.append(theirs / ours)
+    mean = np.exp(np.log(ratios).mean())
+    print(f"\nThe scoreboard's {len(ratios)} designs: {mean:.1f} times as fast as one fit by scikit-learn")
 
 
 def _small_job(count: int, name: str, epsilon: float | None = None) -> None:
@@ -229,7 +244,7 @@ def plot(path: Path) -> None:
 
 JOBS = {name: partial(_race, name) for name in RACES} | {
     job.__name__: job
-    for job in (weights, implicit, surveys, small, threads, stages, sizes, growth, neighbors)
+    for job in (weights, implicit, surveys, designs, small, threads, stages, sizes, growth, neighbors)
 }
 
 

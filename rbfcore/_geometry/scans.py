@@ -57,9 +57,8 @@ def without_strays(tree: Tree, given: Floats, runner: Runner) -> tuple[Tree, Flo
         members, distances = tree.nearest_with_distances(tree.points, min(_NEIGHBORS, len(given)))
         usual = np.median(distances[:, -1])
         reaches = distances[:, -1][members].clip(usual)  # fine detail sets no standard
-        lonely = np.flatnonzero(
-            distances[:, :5].max(axis=1) > 1.5 * reaches.min(axis=1)
-        )  # or in a small clump
+        # A point is lonely in a clump of up to four, too.
+        lonely = np.flatnonzero(distances[:, :5].max(axis=1) > 1.5 * reaches.min(axis=1))
         densest = members[lonely, reaches[lonely].argmin(axis=1)]
         rises = unit(tree.points[lonely] - tree.points[densest]) * _planes(tree, given, densest)[2]
         floating = lonely[abs(rises.sum(axis=1)) > _STEEP]  # the others only continue the sheet more sparsely

@@ -16,9 +16,8 @@ _OVERSHOOT = 2.0  # in ranges of the data
 _ROUNDING = 1e-3  # of the values' size, for those that are all but constant
 _SAMPLE = 256
 
-ColumnStd = Callable[
-    [Values, int], Floats | None
-]  # of one column at some targets; None if the method has none
+# The standard deviation of one column at some targets; None if the method has none.
+ColumnStd = Callable[[Values, int], Floats | None]
 
 
 @dataclass(frozen=True)

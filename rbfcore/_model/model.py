@@ -473,9 +473,8 @@ class Model:
 
         def fill(part: int, inner: Runner) -> None:
             found, columns = work(self._fields[part], inner), shape.real_columns(entries[part])
-            step = max(
-                2**15 // shape.columns, 8
-            )  # NumPy goes down each column, so keep that within the cache
+            # NumPy goes down each column, so keep that within the cache.
+            step = max(2**15 // shape.columns, 8)
             for start in range(0, count, step):
                 out[start : start + step, :, columns] = found[start : start + step]
 

@@ -68,10 +68,8 @@ GUARD_FLOOR = 3e-3
 GUARD_ROUGH = 5e-3, 0.52
 GUARD_PROBES = 6  # in a ball, for each dimension; `layouts/curve exact`
 GUARD_BUDGET = 2048  # balls that it may add, to look closer at those that fail; `designs/branin 60`
-SUPPORT_SHARES = (
-    0.5,
-    0.8,
-)  # of the balls in the gaps and on the data, in which a kernel must pass; `layouts/curve`
+# Of the balls in the gaps and on the data, in which a kernel must pass to be used at all; `layouts/curve`
+SUPPORT_SHARES = 0.5, 0.8
 
 # Error bars.
 STD_POINTS = 10, 8  # the near and far points that krige a target, for each dimension; the `std` job

@@ -164,9 +164,8 @@ class Patches(Guardable):
         """A patch is in doubt unless its points fill it, and determine it well between them."""
         layout, domains = self._layout, self._layout.domains
         power, rates = as_spline(self.kernel), kernel_rate(self.kernel, self.degree, domains.scales)
-        between = (rates * domains.scales * layout.size ** (-1 / sites.dimension))[:, None] ** (
-            power / 2
-        )  # ρ^(k/2)
+        spacings = rates * domains.scales * layout.size ** (-1 / sites.dimension)
+        between = spacings[:, None] ** (power / 2)  # ρ^(k/2)
         limit = tuning.GUARD_ROUGH[0] * tuning.GUARD_ROUGH[1] ** (power - 3)
         sizes = np.diff(domains.offsets)
         is_filled = (layout.size <= sizes) & (sizes <= layout.capacity) & (layout.size < len(sites))

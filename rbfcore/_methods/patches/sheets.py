@@ -85,9 +85,8 @@ def _are_layers(tree: Tree, sheets: Sheets) -> bool:
     coarse = Tree(tree.points[tree.sample(2048)], ALONE)  # since searches far from a surface are slow
     distances = coarse.nearest_with_distances(probes.reshape(-1, 3), 1)[1].reshape(*steps.shape, -1)
     meets_data = distances < abs(steps[:, :, None]) / 4
-    return bool(
-        meets_data.any(axis=1).all(axis=0).mean() > 0.25
-    )  # of three slices, a third; of a torus, an eighth
+    # A third of three slices have that, and an eighth of a torus.
+    return bool(meets_data.any(axis=1).all(axis=0).mean() > 0.25)
 
 
 def _sampled_error(sites: Sites, deviations: Floats) -> float:
