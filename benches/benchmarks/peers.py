@@ -19,12 +19,13 @@ def scipy_default(points: Array, values: Array, targets: Array) -> Array:
 
 
 def sklearn_process(points: Array, values: Array, targets: Array) -> Array:
-    """One fit of the squared exponential, with a length for each axis and no restart."""
+    """One fit of the squared exponential, with a length for each axis. One restart keeps it from most poor optima."""
     from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
     kernel = kernels.ConstantKernel() * kernels.RBF(np.ones(points.shape[1]), (1e-2, 1e3))
     with warnings.catch_warnings(action="ignore"):
-        return GaussianProcessRegressor(kernel, normalize_y=True).fit(points, values).predict(targets)
+        process = GaussianProcessRegressor(kernel, normalize_y=True, n_restarts_optimizer=1, random_state=0)
+        return process.fit(points, values).predict(targets)
 
 
 def scipy_tuned(points: Array, values: Array, targets: Array) -> Array:

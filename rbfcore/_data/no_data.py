@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -63,13 +64,14 @@ def no_data_codes(column: Floats, bound: float = np.inf) -> list[float]:
 
 def may_be_codes(ends: Floats, values: Floats) -> Mask:
     """Tell which of the (columns, 2) least and largest values are usual codes: long ones, or any that are far off."""
-    sizes, found = abs(ends), np.zeros(ends.shape, bool)
-    leading = sizes / 10 ** np.floor(np.log10(np.maximum(sizes, 1)))
-    # Writing a number out is slow, and these few digits begin every code.
-    has_digits = (
-        np.isin(np.floor(10 * leading), (77, 88, 99)) | np.isin(sizes, _WHOLE) | (sizes >= _HUGE_FROM)
-    )
-    for column, side in np.argwhere(has_digits).tolist():
+    found = np.zeros(ends.shape, bool)
+    candidates: Iterable[Sequence[int]] = itertools.product(range(len(ends)), range(2))
+    if len(ends) > 8:  # writing many numbers out is slow, and these few digits begin every code
+        sizes = abs(ends)
+        leading = np.floor(10 * sizes / 10 ** np.floor(np.log10(np.maximum(sizes, 1))))
+        has_digits = np.isin(leading, (77, 88, 99)) | np.isin(sizes, _WHOLE) | (sizes >= _HUGE_FROM)
+        candidates = np.argwhere(has_digits).tolist()
+    for column, side in candidates:
         end = float(ends[column, side])
         if _is_usual(end) or abs(end) >= _FILL_FROM:
             found[column, side] = 999 <= abs(end) < _HUGE_FROM or end in no_data_codes(values[:, column])

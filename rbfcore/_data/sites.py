@@ -105,13 +105,13 @@ def are_offsets(data: Data, runner: Runner) -> bool:
     rows = stratified(len(data.points), 200)
     if data.values.shape[1] != 1 or data.points.shape[1] < 2 or len(rows) < 60:
         return False
-    level = np.sort(data.values[rows, 0])[len(rows) // 2]
-    if not 0.2 < np.mean(is_off := data.values[rows, 0] != level) < 0.85:
+    level = np.sort(sample := data.values[rows, 0])[len(rows) // 2]
+    if not 0.2 < np.count_nonzero(is_off := sample != level) / len(rows) < 0.85:
         return False
     tree = data.tree(runner)
     members, distances = tree.nearest_with_distances(data.points[rows[is_off]], 13)
     # The next point on an even track is at 1/6, but showers among zeros are all on one side of that level.
-    share = 0.45 if 0.3 < np.mean(data.values[rows[is_off], 0] > level) < 0.7 else 0.15
+    share = 0.45 if 0.3 < np.mean(sample[is_off] > level) < 0.7 else 0.15
     is_close = (distances > 0) & (distances < share * distances[:, -1:])
     return bool((is_close & (data.values[tree.order[members], 0] == level)).any(axis=1).mean() > 0.95)
 
@@ -132,21 +132,19 @@ def gather_sites(data: Data, runner: Runner, *, merge: bool = True, noisy: bool 
     sites = Sites(
         tree, take_rows(data.values, tree.order, runner), smoothing, Rows(len(data.points), tree.order)
     )
-    if merge:
+    if merge and len(crowded := crowded_points(tree, runner)):
         exact_only = noisy or (smoothing is not None and bool(smoothing.all())) or are_offsets(data, runner)
-        sites = _merge_repeats(sites, runner, exact_only)
+        sites = _merge_repeats(sites, crowded, runner, exact_only)
     if len(sites.rows.extra) and not noisy:
         _check_averages(sites, data)
     return sites if data.rows is None else dataclasses.replace(sites, rows=sites.rows.as_given(data))
 
 
-def _merge_repeats(sites: Sites, runner: Runner, exact_only: bool) -> Sites:
-    crowded = crowded_points(sites.tree, runner)
-    if len(crowded):
-        repeats, firsts = identical_points(sites.tree, crowded)
-        if len(repeats):
-            sites = _merge(sites, repeats, firsts, runner)
-            crowded = crowded_points(sites.tree, runner)
+def _merge_repeats(sites: Sites, crowded: Indices, runner: Runner, exact_only: bool) -> Sites:
+    repeats, firsts = identical_points(sites.tree, crowded)
+    if len(repeats):
+        sites = _merge(sites, repeats, firsts, runner)
+        crowded = crowded_points(sites.tree, runner)
     if len(crowded) and not exact_only:
         repeats, firsts = nearly_identical_points(sites.tree, crowded, sites.values, runner)
         if len(repeats):

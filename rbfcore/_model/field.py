@@ -127,8 +127,10 @@ class Field:
 
     def wrapped(self, targets: Values) -> Values:
         """Return the targets moved by whole periods, if there are any, to where the approximant was fitted."""
+        if self.box is None:
+            return targets
         with np.errstate(invalid="ignore"):
-            return targets if self.box is None else self.box.wrap(targets)
+            return self.box.wrap(targets)
 
     def _working(self, targets: Floats) -> Floats:
         return self.coordinates.forward(np.ascontiguousarray(targets[:, : self.dimension]))

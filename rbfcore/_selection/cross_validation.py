@@ -249,7 +249,8 @@ def make_validator(
     if is_small:
         return DenseValidator(sites)
     typical = near + far if sites.tree.is_surface else near  # there, every subdomain takes far points
-    domains = int(np.clip(count // tuning.POINTS_A_BLOCK, *tuning.BLOCKS)) * 64 // max(typical, 64)
+    share, pools = tuning.VALIDATED
+    domains = int(np.clip(share * count, tuning.POOL, pools * tuning.POOL)) // max(typical, 64)
     domains = max(domains // 8 * 8, 48 if near <= 256 else 8)
     if request.auto_smoothing and request.kernel is None:
         # A quarter of each is judged, so this many judge each point twice.

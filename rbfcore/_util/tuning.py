@@ -45,10 +45,9 @@ NARROWER = 1.3  # the factor on ε, when a kernel is too flat; `designs/dette_pe
 # The sizes of samples, which trade time for a surer choice; the jobs `defaults`, `thousand` and `noisy`.
 ALL_AT_ONCE = 200  # points, up to which cross-validation samples nothing; kriging takes twice as many at once
 DENSE_VALIDATION = 1000  # the same in over three dimensions, or if only a shape or smoothing is open
-BLOCKS = 64, 192  # the fewest and most subdomains of 64 points that are cross-validated
-POINTS_A_BLOCK = 640  # between those limits
 POOL = 4096  # points from which the likelihood's blocks are drawn; they hold half as many
-BLOCK_SIZE = 32  # points in such a block, for each dimension
+VALIDATED = 0.1, 3  # the share of the points that is cross-validated: at least a pool, and at most so many
+BLOCK_SIZE = 32  # points in a block of the likelihood, for each dimension
 SUPPORT_BALLS = 31  # in the gaps and on the data, by which the guard judges a kernel as a whole
 
 # The guard. L, ρ, s, s′, t and l are those of `_solvers.support`.
