@@ -56,7 +56,7 @@ def cost_of_a_covariate(count: int) -> None:
     for name, values, smoothing in ("exact", level, 0.0), ("noisy", level + noise, "auto"):
         with_it = partial(rbfcore.fit, points, values - 6.5 * height, covariates=height, smoothing=smoothing)
         print(
-            f"  {name:18}{best_ratio(with_it, partial(rbfcore.fit, points, values, smoothing=smoothing), 3):8.2f}"
+            f"  {name:18}{best_ratio(with_it, partial(rbfcore.fit, points, values, smoothing=smoothing), 7):8.2f}"
         )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from rbfcore._data.columns import split_by_gaps
 from rbfcore._data.inputs import Data, with_gaps
+from rbfcore._data.no_data import may_be_codes
 from rbfcore._data.outliers import LEAST_POINTS, find_outliers
 from rbfcore._data.request import Request
 from rbfcore._data.transforms import CoordinateTransform
@@ -58,9 +59,15 @@ def _search(
         if len(part.points) <= LEAST_POINTS / 2:
             continue
         tree = coordinates.apply(part).tree(runner)
-        found = find_outliers(tree, part.values, runner)
         if adjust and data.covariates:
-            found = find_outliers(tree, adjust(part, found, coordinates, runner), runner)
+            found = find_outliers(tree, adjust(part, None, coordinates, runner), runner)
+            ends = np.array([part.values.min(axis=0), part.values.max(axis=0)]).T
+            # Gross values may have spoilt the drift, so estimate it again without them.
+            if found is not None or may_be_codes(ends, part.values).any():
+                suspects = find_outliers(tree, part.values, runner)
+                found = find_outliers(tree, adjust(part, suspects, coordinates, runner), runner)
+        else:
+            found = find_outliers(tree, part.values, runner)
         if found is not None:
             marks = np.zeros((len(data.points), data.value_shape.size), bool) if marks is None else marks
             marks[np.ix_(data.positions(part.row_numbers()), entries)] = part.value_shape.by_entry(found)
