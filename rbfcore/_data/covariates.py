@@ -44,6 +44,12 @@ def _categories(column: Contents, name: str, is_used: Mask) -> tuple[str, ...]:
     if not column.is_categorical and sum(map(bool, map(_DECIMAL.fullmatch, found))) > len(found) / 2:
         fault = f"{name or 'a covariate'} holds numbers as text, from {found[0]!r} to {found[-1]!r}"
         raise ValueError(f"{fault}; convert it to numbers, or to a categorical type if they are classes")
+    spellings: dict[str, str] = {}
+    for text in found:
+        if (other := spellings.setdefault(text.casefold().strip(" ."), text)) != text and len(text) > 2:
+            warn(
+                f"{name or 'a covariate'} has the categories {other!r} and {text!r}; if they are one, spell them alike"
+            )
     return tuple(found)
 
 

@@ -136,6 +136,11 @@ def _margin(plain: Selection, pool: Pool, logs: Mask | None) -> float:
     return 0.0 if crowd_low(pool.points)[logs].all() else math.log(tuning.CLEAR_GAIN)
 
 
+def _lie_on_curve(sites: Sites) -> bool:
+    some = sites.points[sites.tree.sample(64)]
+    return is_curve(some / spread_of(some))
+
+
 def _is_better(rival: Selection, plain: Selection, margin: float, takes_logs: bool, is_dwarfed: bool) -> bool:
     """Tell whether learned coordinates predict better by a margin.
 
@@ -148,10 +153,11 @@ def _is_better(rival: Selection, plain: Selection, margin: float, takes_logs: bo
         before = min(before, plain.validator.score(plain.best))
     if not after + margin < before:
         return False
-    sites = rival.sites if takes_logs else plain.sites
-    some = sites.points[sites.tree.sample(64)]
+    # A logarithm can spread out what looked like a curve, and a metric can squeeze scattered points into one.
+    both = rival.sites, plain.sites
     if not (
-        (rival.sites.tree.is_surface and plain.sites.tree.is_surface) or is_curve(some / spread_of(some))
+        all(sites.tree.is_surface for sites in both)
+        or all(map(_lie_on_curve, both if takes_logs else both[1:]))
     ):
         return True
     if is_dwarfed:  # then the plain metric's best may be too wild to use

@@ -371,3 +371,9 @@ def test_the_regressor_takes_a_mask_of_columns():
     points, height, values = stations(0)
     regressor = RBFRegressor(covariates=[False, False, True]).fit(np.c_[points, height], values)
     assert_allclose(regressor.model_.drift, [-6.5], rtol=1e-3)
+
+
+def test_a_category_that_is_spelt_in_two_ways_is_pointed_out():
+    points, kinds, values = rare_soil(200, 2, "Clay")
+    with pytest.warns(rbfcore.RBFWarning, match="soil has the categories 'Clay' and 'clay'"):
+        rbfcore.fit(points, values, covariates={"soil": kinds}, smoothing="auto")
