@@ -13,7 +13,8 @@ A fit is often far better than kriging from so few points, and its leave-one-out
 
 That holds for a target that is no harder than the hardest of those points. Between lines of data it is far harder,
 and the residuals say nothing. So the variance is h¹⁻ᵗ mᵗ, where t rises from 0 to 1 with log(v⁴ / ⟨vᵢ⁴⟩). Such a
-target is kriged from a sample of all the data too, and takes the smaller m.
+target is kriged from a sample of all the data too, and takes the smaller m. In a factorial design, a point that is
+left out shares each of its levels with others, as no target between them does, so there t is at least ½.
 """
 
 import functools
@@ -180,6 +181,16 @@ class ErrorBars:
             found = self._held_out
         return found is not None and bool(found[1][:, : self.values.shape[1]].max() < _ROUNDING)
 
+    @functools.cached_property
+    def _is_lattice(self) -> bool:
+        """Whether the sites are few, and many have a mirror image in their nearest neighbour."""
+        tree = self._tree
+        if len(tree.points) > 2 * tuning.ALL_AT_ONCE or tree.points.shape[1] == 1:
+            return False
+        members, distances = tree.nearest_with_distances(tree.points, 2)
+        gaps = tree.nearest_with_distances(2 * tree.points[members[:, 1]] - tree.points, 1)[1]
+        return bool(np.mean(gaps[:, 0] < 1e-6 * distances[:, 1]) > 0.25)
+
     @property
     def _chunk(self) -> int:
         return max(_CHUNK // self.values.shape[1], 32)
@@ -200,7 +211,10 @@ class ErrorBars:
         held = (np.fmin(variance * rates, most) + ratio * modelled) / (1 + ratio)
         doubt = np.interp(np.log(variance / means[:, -1:] ** 0.25), np.log(tuning.STD_HARDER), (0, 1))
         # Only a fit that beats kriging from a few points can owe anything to distant ones.
-        if (is_hard := (doubt[:, 0] > 0) & (ratio.min(axis=1) < 0.1)).any():
+        owes_distant = ratio.min(axis=1) < 0.1
+        if self._is_lattice:
+            doubt[owes_distant] = np.maximum(doubt[owes_distant], 0.5)
+        if (is_hard := (doubt[:, 0] > 0) & owes_distant).any():
             wide = self._from_sample(targets[is_hard], fitted[is_hard])
             is_whole = len(self.values) <= 2 * tuning.ALL_AT_ONCE
             modelled[is_hard] = wide if is_whole else np.fmin(modelled[is_hard], wide)

@@ -131,3 +131,14 @@ def test_residuals_are_those_of_fits_without_each_row(count):
     others = np.delete(np.arange(count), [5, 17])
     without = rbfcore.fit(points[others], values[others], kernel="cubic")(points[17])
     np.testing.assert_allclose(residuals[17], values[17] - without, atol=1e-5)
+
+
+@pytest.mark.parametrize("levels", [4, 5])
+def test_it_covers_an_additive_field_between_the_levels_of_a_design(levels):
+    """A point that is left out follows exactly from its row and column, so the residuals are no guide."""
+    points = np.stack(np.meshgrid(*[np.linspace(0, 1, levels)] * 2), axis=-1).reshape(-1, 2)
+    targets = np.random.default_rng(0).random((500, 2))
+    values, exact = (np.exp(x).sum(axis=1) + x[:, 0] * x[:, 1] for x in (points, targets))
+    model = rbfcore.fit(points, values)
+    errors, std = model(targets) - exact, model.std(targets)
+    assert np.mean(abs(errors) < 1.96 * std) > 0.85 and rms(std) < 4 * rms(errors)
