@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from measures import rms
 from scipy.interpolate import RBFInterpolator
+from scoreboard.cases import layout
 
 import rbfcore
 from rbfcore import RBFWarning
@@ -96,26 +97,8 @@ def test_no_jump_in_four_dimensions():
     assert abs(np.diff(along, 2)).max() < 1e-4
 
 
-def layout(kind, count, dimension, rng):
-    points = rng.random((count, dimension))
-    if kind == "clustered":
-        centers = rng.random((rng.integers(4, 20), dimension))
-        width = 10 ** rng.uniform(-2.5, -1.2)
-        return centers[rng.integers(len(centers), size=count)] + width * rng.normal(size=points.shape)
-    if kind == "tracks":
-        tracks = rng.integers(5, 15)
-        starts, ends = rng.random((2, tracks, dimension))[:, rng.integers(tracks, size=count)]
-        return starts + (ends - starts) * points[:, :1]
-    if kind in ("curve", "surface"):
-        free = 1 if kind == "curve" else max(dimension - 1, 1)
-        phases = points[:, :free] @ rng.normal(0, 3, (free, dimension - free))
-        height = rng.uniform(0.05, 0.4)
-        points[:, free:] = 0.5 + height * np.sin(phases + rng.uniform(0, 6, dimension - free))
-    return points
-
-
 @pytest.mark.parametrize("quality", ["exact", "rounded", "noisy"])
-@pytest.mark.parametrize("kind", ["even", "clustered", "tracks", "curve", "surface", "unequal axes"])
+@pytest.mark.parametrize("kind", ["even", "clusters", "tracks", "curve", "surface", "unequal axes"])
 def test_the_default_is_near_the_better_of_two_safe_splines_and_is_accurate_or_warns(kind, quality, recwarn):
     ratios = []
     for dimension in (1, 2, 2, 3):
