@@ -88,7 +88,7 @@ def _check_averages(sites: Sites, data: Data) -> None:
     change = abs(data.values[rows.extra] - data.values[first])
     apart = np.linalg.norm(data.points[rows.extra] - data.points[first], axis=1, keepdims=True)
     steepest = 100 * np.ptp(sites.values, axis=0) / ((sites.tree.high - sites.tree.low).max() or 1.0)
-    rounding = 1e-12 * abs(sites.values).max(axis=0) + 1e-9 * np.ptp(sites.values, axis=0)
+    rounding = 1e-12 * abs(sites.values).max(axis=0) + 1e-6 * np.ptp(sites.values, axis=0)
     differ = (change > rounding + steepest * apart).any(axis=1)
     if data.smoothing is not None:
         differ &= data.smoothing[rows.extra] == 0

@@ -9,7 +9,7 @@ import numpy as np
 from _rbfcore.search import Search
 from _rbfcore.tree import LEAF_SIZE, Nodes, grow
 from rbfcore._geometry.high_dimensions import HighDimensionalSearch
-from rbfcore._util.arrays import Floats, Indices
+from rbfcore._util.arrays import Floats, Indices, aligned
 from rbfcore._util.parallel import Runner
 from rbfcore._util.stored import Stored
 
@@ -121,7 +121,7 @@ class Tree:
         if self._pykdtree is not None:
             return self._pykdtree.nearest(queries, count)[0]
         members = np.empty((len(queries), count), np.int32)
-        Search(self.nodes, count).run(np.ascontiguousarray(queries), members)
+        Search(self.nodes, count).run(aligned(np.ascontiguousarray(queries)), members)
         return members
 
     def nearest_with_distances(self, queries: Floats, count: int) -> tuple[Indices, Floats]:
@@ -129,7 +129,7 @@ class Tree:
         if self._pykdtree is not None:
             return self._pykdtree.nearest(queries, count)
         members, squares = np.empty((len(queries), count), np.int32), np.empty((len(queries), count))
-        Search(self.nodes, count).run(np.ascontiguousarray(queries), members, squares)
+        Search(self.nodes, count).run(aligned(np.ascontiguousarray(queries)), members, squares)
         return members, np.sqrt(squares, out=squares)
 
     def sample(self, count: int) -> Indices:
