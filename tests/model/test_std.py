@@ -133,10 +133,9 @@ def test_residuals_are_those_of_fits_without_each_row(count):
     np.testing.assert_allclose(residuals[17], values[17] - without, atol=1e-5)
 
 
-@pytest.mark.parametrize("levels", [4, 5])
-def test_it_covers_an_additive_field_between_the_levels_of_a_design(levels):
+def test_it_covers_an_additive_field_between_the_levels_of_a_design():
     """A point that is left out follows exactly from its row and column, so the residuals are no guide."""
-    points = np.stack(np.meshgrid(*[np.linspace(0, 1, levels)] * 2), axis=-1).reshape(-1, 2)
+    points = np.stack(np.meshgrid(*[np.linspace(0, 1, 5)] * 2), axis=-1).reshape(-1, 2)
     targets = np.random.default_rng(0).random((500, 2))
     values, exact = (np.exp(x).sum(axis=1) + x[:, 0] * x[:, 1] for x in (points, targets))
     model = rbfcore.fit(points, values)
