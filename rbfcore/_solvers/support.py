@@ -211,16 +211,17 @@ class Judge:
         if len(rows := rows[is_open]):
             fits = [each[is_open] for each in fits]
             fits += [self._probe(each, owners[rows], probes[rows])[0] for each in splines[2:]]
-            passes[:-1, rows] = _confirmed(fits, change[rows], self._sites.tree.is_surface)
+            holds_data = np.linalg.norm(centers - nearest, axis=1) < 0.8 * radii
+            passes[:-1, rows] = _confirmed(fits, change[rows], holds_data[rows], self._sites.tree.is_surface)
         return passes
 
 
-def _confirmed(fits: list[Floats], change: Floats, is_surface: bool) -> Mask:
+def _confirmed(fits: list[Floats], change: Floats, holds_data: Mask, is_surface: bool) -> Mask:
     """Return which of a ladder's fits, the linear spline aside, the others confirm in each ball."""
     plate, linear = fits[-2:]
     floor = tuning.GUARD_FLOOR * change
     error, found = _norm(plate - linear) + floor, []
-    allowed = (tuning.GUARD_AGREEMENT if is_surface else 1) * error**2
+    allowed = np.where(holds_data[:, None] & is_surface, tuning.GUARD_AGREEMENT, 1) * error**2
     for fitted, rougher in itertools.pairwise(fits):
         correction, distance = _norm(fitted - rougher), _norm(fitted - plate)
         has_converged = correction <= tuning.GUARD_CONVERGED * distance

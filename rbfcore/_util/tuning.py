@@ -55,7 +55,7 @@ SUPPORT_BALLS = 31  # in the gaps and on the data, by which the guard judges a k
 # with distance; rounded values beside tracks set the first pair, and the `cube` job the second.
 GUARD_ERRORS = (2.0, 5e-3), (6.0, 2e-5)
 GUARD_STRAY = 3.0  # of Lρ: how far a fit may stray; `layouts/curve exact`
-GUARD_AGREEMENT = 2.0  # on ‖t − l‖², which understates the error across a surface; the test of a sphere
+GUARD_AGREEMENT = 2.0  # on ‖t − l‖², in the balls that hold points of a surface; the test of a sphere
 GUARD_CONVERGED = 0.4  # of ‖s − t‖: a correction that shows the ladder converging; `layouts`
 GUARD_GROWTH = (
     4.0  # of ‖s′ − t‖ or ‖t − l‖: one that is too large; the test of rounded values in a dense spot
